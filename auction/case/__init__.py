@@ -1,0 +1,1 @@
+"""A case: its settings, and the tables that they name."""

@@ -1,0 +1,1 @@
+"""Turns publishers' files into cases."""

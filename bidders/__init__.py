@@ -1,0 +1,1 @@
+"""Assets in, bids out; awards in, schedules out."""

@@ -1,0 +1,1 @@
+"""The market: time grid, bid types, rules, welfare models, prices and the audit."""

@@ -1,0 +1,10 @@
+"""What bidders hand in and get back. Each type is frozen and checked when it is made."""
+
+from clearing.bids.awards import AWARD_COLUMNS
+from clearing.bids.book import Book
+from clearing.bids.columnar import DEFAULT_ZONE
+from clearing.bids.orders import Orders
+from clearing.bids.reserve import ReserveBids
+from clearing.bids.storage import PeriodLimits, StorageBid
+
+__all__ = ["AWARD_COLUMNS", "DEFAULT_ZONE", "Book", "Orders", "PeriodLimits", "ReserveBids", "StorageBid"]

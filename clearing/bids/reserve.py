@@ -1,0 +1,32 @@
+"""Price-volume bids for reserve capacity."""
+
+from typing import Any, ClassVar
+
+from clearing.bids.columnar import DEFAULT_ZONE, ColumnarBids
+
+
+class ReserveBids(ColumnarBids):
+    """A row for each bid and product; `period` is the product's index and `price` is per MW and hour.
+
+    A bid is awarded nothing, or between `min_mw` and `mw`. Per MWh activated, an up bid asks at least
+    `energy_price` from the TSO, and a down bid pays the TSO at most `energy_price`.
+    """
+
+    COLUMNS: ClassVar[dict[str, tuple[Any, Any]]] = {
+        "id": ("str", None),
+        "bidder": ("str", None),
+        "zone": ("str", DEFAULT_ZONE),
+        "direction": ("str", "symmetric"),
+        "period": ("int64", None),
+        "price": ("float64", None),
+        "mw": ("float64", None),
+        "min_mw": ("float64", 0.0),
+        "energy_price": ("float64", 0.0),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        table = self.table
+        known = table["direction"].isin(["up", "down", "symmetric"])
+        self._refuse(~known, "its direction must be up, down or symmetric")
+        self._refuse(~table["min_mw"].between(0, table["mw"]), "its min_mw must lie between 0 and its mw")

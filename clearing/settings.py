@@ -1,0 +1,32 @@
+"""What all settings share: they are frozen, finite, and refuse unknown keys."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from clearing.grid import parse_minutes
+
+
+class Settings(BaseModel):
+    """Base of every table of a case file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+def _checked_duration(text: str) -> str:
+    parse_minutes(text)
+    return text
+
+
+Duration = Annotated[str, AfterValidator(_checked_duration)]
+
+
+class SolverSettings(Settings):
+    """The `[solver]` table."""
+
+    name: str = Field("highs", description="Any solver that linopy can call.")
+    time_limit_s: float = Field(120, gt=0, description="Limit for each search with integer variables.")
+    mip_gap: float = Field(1e-9, ge=0, description="Relative gap at which an auction's search may stop.")
+    mip_gap_money: float = Field(
+        1e-3, ge=0, description="Absolute gap at which an auction's search may stop."
+    )

@@ -1,0 +1,198 @@
+"""A linear or mixed-integer program that stays alive in the solver, to be changed and solved again."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from clearing.arrays import Floats, Ints
+from clearing.errors import NoResultError
+from clearing.settings import SolverSettings
+
+if TYPE_CHECKING:
+    from linopy import Model
+
+Status = highspy.HighsModelStatus
+Term = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Entries of a block of rows: row within the block, column, weight. The three broadcast."""
+
+_STOPPED_EARLY = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
+_NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+
+
+class InfeasibleError(NoResultError):
+    """The solver proved that the program has no solution."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`values` by column. `bound` is the best objective that any solution could have."""
+
+    values: Floats
+    objective: float
+    bound: float
+    row_duals: Floats | None
+
+    @property
+    def gap(self) -> float:
+        """How much better, in the objective's unit, the optimum could be."""
+        return abs(self.objective - self.bound)
+
+    @property
+    def duals(self) -> Floats:
+        """By row: the objective's change for one more unit on the right-hand side, whatever the sense."""
+        if self.row_duals is None:
+            raise ValueError("a solve with integers has no duals; use Program.solve_fixed")
+        return self.row_duals
+
+
+def _filled(values: ArrayLike, size: int) -> Floats:
+    return np.ascontiguousarray(np.broadcast_to(np.asarray(values, dtype=np.float64), size))
+
+
+def _positions(positions: ArrayLike) -> np.ndarray:
+    return np.asarray(positions, dtype=np.int32).ravel()
+
+
+class Program:
+    """Columns and rows are addressed by position. Those of a linopy model are their `labels`."""
+
+    def __init__(self, settings: SolverSettings | None = None, *, maximise: bool = False) -> None:
+        self.settings = settings or SolverSettings()
+        self._integer = np.zeros(0, dtype=bool)
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("parallel", "off")
+        if maximise:
+            self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    @classmethod
+    def from_model(cls, model: "Model", settings: SolverSettings | None = None) -> "Program":
+        """Load a linopy model that has no masked variables."""
+        program = cls(settings, maximise=model.sense == "max")
+        matrices = model.matrices
+        if not np.array_equal(matrices.vlabels, np.arange(len(matrices.vlabels))):
+            raise ValueError("masked variables are not supported; bound them to zero")
+        columns = program.add_columns(len(matrices.vlabels), matrices.lb, matrices.ub, matrices.c)
+        program.set_integer(columns[matrices.vtypes != "C"])
+
+        # linopy leaves rows without a variable out of its matrix, and `0 >= 5` would then pass.
+        blocks = list(model.constraints.data.values())
+        labels = np.concatenate([np.zeros(0, int), *(block.labels.values.ravel() for block in blocks)])
+        sign = np.concatenate([np.zeros(0, str), *(block.sign.values.ravel() for block in blocks)])
+        rhs = np.concatenate([np.zeros(0), *(block.rhs.values.ravel() for block in blocks)])
+        live = labels >= 0
+        lower, upper = np.full((2, labels.max(initial=-1) + 1), [[-np.inf], [np.inf]])
+        lower[labels[live]] = np.where(sign == "<=", -np.inf, rhs)[live]
+        upper[labels[live]] = np.where(sign == ">=", np.inf, rhs)[live]
+        entries = sparse.coo_array(matrices.A if matrices.A is not None else (0, 0))
+        terms: list[Term] = [(matrices.clabels[entries.row], entries.col, entries.data)]
+        program.add_rows(len(lower), terms, lower, upper)
+        return program
+
+    def add_columns(
+        self, count: int, lower: ArrayLike = 0, upper: ArrayLike = np.inf, cost: ArrayLike = 0
+    ) -> Ints:
+        columns = np.arange(count) + len(self._integer)
+        self._check(self._highs.addVars(count, _filled(lower, count), _filled(upper, count)))
+        self._integer = np.append(self._integer, np.zeros(count, dtype=bool))
+        self.set_costs(columns, cost)
+        return columns
+
+    def add_rows(
+        self, count: int, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        parts = [[array.ravel() for array in np.broadcast_arrays(*term)] for term in terms]
+        row, column, weight = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        matrix = sparse.csr_array((weight.astype(float), (row, column)), shape=(count, len(self._integer)))
+        first = self._highs.getNumRow()
+        bounds = _filled(lower, count), _filled(upper, count)
+        self._check(
+            self._highs.addRows(count, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        )
+        return np.arange(count) + first
+
+    def set_costs(self, columns: ArrayLike, cost: ArrayLike) -> None:
+        at = _positions(columns)
+        self._check(self._highs.changeColsCost(len(at), at, _filled(cost, len(at))))
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        at = _positions(columns)
+        self._check(
+            self._highs.changeColsBounds(len(at), at, _filled(lower, len(at)), _filled(upper, len(at)))
+        )
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        at = _positions(rows)
+        self._check(
+            self._highs.changeRowsBounds(len(at), at, _filled(lower, len(at)), _filled(upper, len(at)))
+        )
+
+    def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
+        at = _positions(columns)
+        self._integer[at] = integer
+        self._check(self._highs.changeColsIntegrality(len(at), at, np.full(len(at), integer, dtype=np.uint8)))
+
+    def solve(self, start: Floats | None = None, **options: float | int | str | bool) -> Solution:
+        """Solve, warm where possible. `options` are HiGHS's own, and hold for this solve alone."""
+        highs, is_mip = self._highs, bool(self._integer.any())
+        if self.settings.name != "highs" and len(self._integer):
+            from clearing.solver.other_solvers import solve_through_linopy
+
+            return solve_through_linopy(highs.getLp(), self._integer, self.settings)
+        if is_mip:
+            gaps = {"mip_rel_gap": self.settings.mip_gap, "mip_abs_gap": self.settings.mip_gap_money}
+            options = {"time_limit": self.settings.time_limit_s, **gaps, **options}
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        before = {name: highs.getOptionValue(name)[1] for name in options}
+        for name, value in options.items():
+            self._check(highs.setOptionValue(name, type(before[name])(value)))
+        highs.run()
+        if not is_mip and highs.getModelStatus() not in (Status.kOptimal, *_NO_SOLUTION, *_STOPPED_EARLY):
+            highs.clearSolver()  # a stale basis can stall the simplex method
+            highs.run()
+        for name, value in before.items():
+            highs.setOptionValue(name, value)
+        return self._solution(is_mip)
+
+    def solve_fixed(self, incumbent: Solution) -> Solution:
+        """Solve the LP left when the integers are held at `incumbent`: the way to duals after a search."""
+        columns = np.flatnonzero(self._integer)
+        model = self._highs.getLp()
+        lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
+        held = np.round(incumbent.values[columns])
+        self.set_integer(columns, False)
+        self.set_bounds(columns, held, held)
+        try:
+            return self.solve()
+        finally:
+            self.set_bounds(columns, lower, upper)
+            self.set_integer(columns)
+
+    def _solution(self, is_mip: bool) -> Solution:
+        highs = self._highs
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status == Status.kModelEmpty:
+            lower, upper = np.array(highs.getLp().row_lower_), np.array(highs.getLp().row_upper_)
+            if (lower <= 0).all() and (upper >= 0).all():
+                return Solution(np.zeros(0), 0.0, 0.0, np.zeros(len(lower)))
+            status = Status.kInfeasible
+        if status in _NO_SOLUTION:
+            raise InfeasibleError("the model has no solution")
+        has_incumbent = is_mip and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != Status.kOptimal and not (status in _STOPPED_EARLY and has_incumbent):
+            cause = highs.modelStatusToString(status).lower()
+            raise NoResultError(f"the solver stopped without a result ({cause}); raise solver.time_limit_s")
+        found, objective = highs.getSolution(), info.objective_function_value
+        if is_mip:
+            return Solution(np.array(found.col_value), objective, info.mip_dual_bound, None)
+        return Solution(np.array(found.col_value), objective, objective, np.array(found.row_dual))
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise ValueError("HiGHS refused a change to the model")

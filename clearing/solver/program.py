@@ -1,5 +1,6 @@
 """A linear or mixed-integer program that stays alive in the solver, to be changed and solved again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -93,6 +94,12 @@ class Program:
         program.add_rows(len(lower), terms, lower, upper)
         return program
 
+    def copy(self) -> "Program":
+        twin = Program(self.settings)
+        twin._check(twin._highs.passModel(self._highs.getLp()))
+        twin._integer = self._integer.copy()
+        return twin
+
     def add_columns(
         self, count: int, lower: ArrayLike = 0, upper: ArrayLike = np.inf, cost: ArrayLike = 0
     ) -> Ints:
@@ -103,7 +110,7 @@ class Program:
         return columns
 
     def add_rows(
-        self, count: int, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self, count: int, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
         parts = [[array.ravel() for array in np.broadcast_arrays(*term)] for term in terms]
         row, column, weight = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from clearing.bids.columnar import DEFAULT_ZONE, ColumnarBids
 
 
@@ -30,3 +32,24 @@ class ReserveBids(ColumnarBids):
         known = table["direction"].isin(["up", "down", "symmetric"])
         self._refuse(~known, "its direction must be up, down or symmetric")
         self._refuse(~table["min_mw"].between(0, table["mw"]), "its min_mw must lie between 0 and its mw")
+        self._refuse(~np.isfinite(table["energy_price"]), "its energy_price is not a finite number")
+
+
+class FreeBids(ColumnarBids):
+    """Offers of aFRR energy that hold no capacity contract; `period` is a quarter-hour of the day.
+
+    Per MWh, an up bid asks at least `price` from the TSO, and a down bid pays the TSO at most `price`.
+    """
+
+    COLUMNS: ClassVar[dict[str, tuple[Any, Any]]] = {
+        "id": ("str", None),
+        "bidder": ("str", None),
+        "direction": ("str", None),
+        "period": ("int64", None),
+        "price": ("float64", None),
+        "mw": ("float64", None),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._refuse(~self.table["direction"].isin(["up", "down"]), "its direction must be up or down")

@@ -1,0 +1,62 @@
+"""What the readers of publishers' files share."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from auction.files.body import Body
+from auction.files.faults import listed
+from auction.files.readings import EVERY_ZONE, Readings, Request
+from auction.files.sheet import Sheet
+from clearing.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`signs` are patterns that each match a whole header key of the layout."""
+
+    title: str
+    signs: Sequence[str]
+    quantities: Sequence[str]
+    read: Callable[[Body, Request], Readings]
+
+    def header_row(self, sheet: Sheet) -> int | None:
+        patterns = [re.compile(sign) for sign in self.signs]
+        for row, keys in enumerate(sheet.top_keys):
+            if all(any(map(pattern.fullmatch, keys)) for pattern in patterns):
+                return row
+        return None
+
+
+def matching(body: Body, pattern: str) -> list[int]:
+    return [at for at, key in enumerate(body.keys) if re.fullmatch(pattern, key)]
+
+
+def column(body: Body, pattern: str, what: str) -> int:
+    """The first column whose header key matches."""
+    if found := matching(body, pattern):
+        return found[0]
+    raise InputError(
+        f"{body.name}, line {body.header_line}: no column holds {what}; the header has "
+        f"{listed(filter(None, body.headers))}. Download the file again with that column."
+    )
+
+
+def chosen_column(body: Body, request: Request) -> int | None:
+    """The column that the case names, with or without its unit."""
+    if request.ref.column is None:
+        return None
+    names = request.choose(
+        "column", filter(None, body.headers), lambda header: re.split(r"[(\[]", header)[:1]
+    )
+    return body.headers.index(names[0])
+
+
+def value_column(body: Body, request: Request, pattern: str) -> int:
+    chosen = chosen_column(body, request)
+    return column(body, pattern, request.quantity) if chosen is None else chosen
+
+
+def keeps_zones(request: Request) -> bool:
+    """A publisher's single zone answers for whatever the case calls its own."""
+    return request.ref.zone == EVERY_ZONE

@@ -109,6 +109,15 @@ class Program:
         self.set_costs(columns, cost)
         return columns
 
+    def add_columns_to(self, rows: Ints, weight: float, cost: ArrayLike) -> Ints:
+        """One new column, from zero upwards, in each of `rows`."""
+        count, first = len(rows), len(self._integer)
+        bounds = np.zeros(count), np.full(count, np.inf)
+        entries = count, _positions(np.arange(count)), _positions(rows), _filled(weight, count)
+        self._check(self._highs.addCols(count, _filled(cost, count), *bounds, *entries))
+        self._integer = np.append(self._integer, np.zeros(count, dtype=bool))
+        return np.arange(count) + first
+
     def add_rows(
         self, count: int, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:

@@ -99,6 +99,10 @@ class TimeGrid:
         """Each period's mean of a series that has one value a minute along its last axis."""
         return np.add.reduceat(by_minute, self.edge_minutes[:-1], axis=-1) / np.diff(self.edge_minutes)
 
+    def least_of_minutes(self, by_minute: Floats) -> Floats:
+        """Each period's smallest value of such a series."""
+        return np.minimum.reduceat(by_minute, self.edge_minutes[:-1], axis=-1)
+
     def label(self, period: int) -> str:
         """A period's local start, for messages."""
         return f"{self.edges[period]:%Y-%m-%d %H:%M}"

@@ -63,6 +63,8 @@ class ReserveMarket:
     solver: SolverSettings = field(default_factory=SolverSettings)
     requirement: Requirement | None = None
     outside_prices: pd.DataFrame | None = None
+    all_zones: tuple[str, ...] = ()
+    """Those of the whole case, where some may have no requirement at this gate."""
 
     def __post_init__(self) -> None:
         if self.requirement is not None and self.outside_prices is not None:
@@ -87,7 +89,8 @@ class ReserveMarket:
     def zones(self) -> tuple[str, ...]:
         """The zones that get a price."""
         table = self.outside_prices if self.requirement is None else self.requirement.table
-        return tuple(sorted(table["zone"].unique())) if table is not None and len(table) else (DEFAULT_ZONE,)
+        named = () if table is None else table["zone"].unique()
+        return tuple(sorted({*named, *self.all_zones})) or (DEFAULT_ZONE,)
 
     def zone_for(self, zone: str) -> str | None:
         """Where a bid from `zone` counts: a market without zones takes every bid."""

@@ -24,12 +24,16 @@ STATUSES = (*BREACHES, *_VERDICTS)
 def make_result(
     tender: Tender, awarded_mw: Floats, area_price: Floats | None = None, gap: float = 0.0
 ) -> ReserveResult:
-    """`awarded_mw` is by admitted bid. Without `area_price`, prices follow the rule in `pricing.py`."""
+    """`awarded_mw` is by admitted bid. `area_price` is an outside market's or a joint model's.
+
+    Without it, prices follow the rule in `pricing.py`.
+    """
+    joint = area_price is not None and tender.market.outside_prices is None
     awarded_mw = np.where(awarded_mw >= tender.mw - 1e-8, tender.mw, np.round(np.maximum(awarded_mw, 0), 9))
     market, standing = tender.market, Standing(tender, awarded_mw)
     if area_price is None:
-        area_price, area_score = standing.marginal(tender.price), standing.marginal(tender.score)
-        margin = area_score[tender.area] - tender.score
+        area_price = standing.marginal(tender.price, market.rules.zone_price == "own")
+        margin = standing.marginal(tender.score)[tender.area] - tender.score
     else:
         margin = area_price[tender.area] - tender.price
     cell_price = area_price[tender.needs.area_of_cell]
@@ -47,6 +51,7 @@ def make_result(
         pd.DataFrame(cells | {"required_mw": required_mw, "awarded_mw": cell_mw, "unmet_mw": unmet_mw}),
         float(value @ tender.hours[tender.needs.auction]),
         gap,
+        joint,
     )
 
 

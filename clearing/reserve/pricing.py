@@ -45,7 +45,7 @@ class Standing:
         can_be_cut = dearest & (spare_mw > TOLERANCE_MW) & (spare_mw >= least_cut_mw - TOLERANCE_MW)
         return tender.by_area(can_be_cut.astype(float)) == 0
 
-    def marginal(self, bid_price: Floats) -> Floats:
+    def marginal(self, bid_price: Floats, each_its_own: bool = False) -> Floats:
         """By area. An elastic step given up counts as accepted at its worth, and a shortage at the cap."""
         needs, cap = self.tender.exact_needs, self.tender.market.rules.price_cap
         given_up = self.shortfall.forgone_mw > TOLERANCE_MW
@@ -55,7 +55,10 @@ class Standing:
         common = highest_by(needs.auction, sets_common, needs.auction_count)
         common = np.where(self.shortfall.common_mw > TOLERANCE_MW, cap, common)[needs.auction]
         own = np.where(self.shortfall.core_mw > TOLERANCE_MW, cap, np.maximum(highest, worth))
-        price = np.where(self.at_export_limit & np.isfinite(own), own, np.maximum(own, common))
+        apart = (
+            self.at_export_limit | (each_its_own & (self.shortfall.common_mw <= TOLERANCE_MW))[needs.auction]
+        )
+        price = np.where(apart & np.isfinite(own), own, np.maximum(own, common))
         return np.where(np.isfinite(price), price, 0.0)
 
     @cached_property

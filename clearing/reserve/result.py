@@ -28,6 +28,8 @@ class ReserveResult:
     """The worth of the elastic requirement that is met, less the unmet requirement at the cap."""
     gap: float = 0.0
     """How much cheaper the best award could be, in money."""
+    joint: bool = False
+    """Cleared together with energy: opportunity costs then bear on the awards and the prices."""
 
     @cached_property
     def payments(self) -> pd.DataFrame:

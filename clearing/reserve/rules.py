@@ -18,6 +18,9 @@ class ReserveRules(Settings):
         False, description="One product covers both directions. FCR always does; aFRR may."
     )
     payment: Payment = Field("pay_as_cleared", description="What awarded capacity is paid.")
+    zone_price: Literal["common", "own"] = Field(
+        "common", description="Zones share a price unless a limit binds, or each has its own highest award."
+    )
     min_bid_mw: float = Field(0, ge=0, description="Smaller bids are rejected.")
     bid_step_mw: float = Field(0, ge=0, description="A bid must be a multiple of this; 0 allows any volume.")
     awards_follow_step: bool = Field(

@@ -1,0 +1,75 @@
+"""Puts the rows of a table, or a series with blanks, on the products of a reserve market."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from auction.files import CaseFiles, Table, TimeSeries
+from clearing.arrays import Flags, Floats, Ints, spread, total_by
+from clearing.bids.columnar import ColumnarBids
+from clearing.grid import TimeGrid, parse_minutes
+
+Bids = TypeVar("Bids", bound=ColumnarBids)
+
+
+def place_rows(
+    table: Table, files: CaseFiles, grid: TimeGrid, length: str, dated: Flags
+) -> tuple[Ints, Ints]:
+    """Each dated row with its periods: the one that it starts, or all up to its `end`."""
+    start, end = (_instants(table.frame[name]) for name in ("start", "end"))
+    has_end, edges, opening = (
+        table.frame["end"].notna().to_numpy(),
+        _instants(grid.edges),
+        _opening(grid, length),
+    )
+    inside = dated & (start < edges[-1]) & np.where(has_end, end > edges[0], start >= opening)
+    remedy = f"Products last {length}: move it, or change that length."
+    table.flag(dated & has_end & (end <= start), lambda _: "the row must end after it starts.", "end")
+    bad_start = inside & (start > opening) & ~np.isin(start, edges)
+    table.flag(bad_start, lambda _: f"no product starts then. {remedy}", "start")
+    bad_end = inside & has_end & (end < edges[-1]) & ~np.isin(end, edges)
+    table.flag(bad_end, lambda _: f"no product ends then. {remedy}", "end")
+    if outside := int((dated & ~inside).sum()):
+        files.warn(f"{table.name}: left out {outside:,} of {len(inside):,} rows, outside the simulated span.")
+    first = np.maximum(np.searchsorted(edges, start, "right") - 1, 0)
+    last = np.where(has_end, np.minimum(np.searchsorted(edges, end), grid.size), first + 1)
+    return spread(first, np.where(inside & ~bad_start & ~bad_end, np.maximum(last - first, 0), 0))
+
+
+def mean_where_given(series: TimeSeries, key: tuple[str, str], grid: TimeGrid) -> Floats:
+    """Each period's mean over the time that has a value; NaN where none has."""
+    track, edges = series.tracks[key], _instants(grid.edges)
+    cuts, rows = track.cut(edges)
+    values = track.values_of(rows)
+    given = ~np.isnan(values)
+    period = np.searchsorted(edges, cuts[:-1][given], "right") - 1
+    weight = np.diff(cuts)[given] / total_by(period, np.diff(cuts)[given], grid.size)[period]
+    mean = total_by(period, values[given] * weight, grid.size)
+    return np.where(np.bincount(period, minlength=grid.size), mean, np.nan)
+
+
+def _instants(times: pd.Series | pd.DatetimeIndex) -> Ints:
+    return pd.DatetimeIndex(times).as_unit("us").asi8
+
+
+def _opening(grid: TimeGrid, length: str) -> int:
+    """When the first product starts by the clock, which is earlier if the span begins in its middle."""
+    midnight = grid.start.tz_localize(None).normalize()
+    day_start = midnight.tz_localize(grid.start.tz, ambiguous=True, nonexistent="shift_forward")
+    clock = TimeGrid.by_clock(day_start, grid.edges[1], parse_minutes(length))
+    return _instants(clock.edges)[clock.locate(grid.edges[:1])[0]]
+
+
+def within(bids: Bids, span: TimeGrid, grid: TimeGrid) -> Bids:
+    """Of bids sorted by their period in `span`, those for `grid`, a run of its periods."""
+    first = first_period(span, grid)
+    table = bids.table.iloc[slice(*bids.table["period"].searchsorted([first, first + grid.size]))]
+    return type(bids)(table.assign(period=table["period"] - first).reset_index(drop=True))
+
+
+def first_period(span: TimeGrid, grid: TimeGrid) -> int:
+    first = int(span.locate(grid.edges[:1])[0])
+    if first < 0 or not np.array_equal(span.locate(grid.starts), first + np.arange(grid.size)):
+        raise ValueError("the grid is not a run of the span's periods")
+    return first

@@ -6,5 +6,15 @@ from clearing.bids.columnar import DEFAULT_ZONE
 from clearing.bids.orders import Orders
 from clearing.bids.reserve import ReserveBids
 from clearing.bids.storage import PeriodLimits, StorageBid
+from clearing.bids.units import UnitOffer
 
-__all__ = ["AWARD_COLUMNS", "DEFAULT_ZONE", "Book", "Orders", "PeriodLimits", "ReserveBids", "StorageBid"]
+__all__ = [
+    "AWARD_COLUMNS",
+    "DEFAULT_ZONE",
+    "Book",
+    "Orders",
+    "PeriodLimits",
+    "ReserveBids",
+    "StorageBid",
+    "UnitOffer",
+]

@@ -6,7 +6,11 @@ from clearing.bids.columnar import DEFAULT_ZONE, ColumnarBids
 
 
 class Orders(ColumnarBids):
-    """A row for each order and period. A block's rows share its `bidder` and `id`."""
+    """A row for each order and period. A block's rows share its `bidder` and `id`.
+
+    `parent` and `group` are names among the bidder's own blocks. Blocks that name the same `scope`
+    share their names instead, whoever bids them.
+    """
 
     COLUMNS: ClassVar[dict[str, tuple[Any, Any]]] = {
         "id": ("str", None),
@@ -20,6 +24,7 @@ class Orders(ColumnarBids):
         "min_ratio": ("float64", 1.0),
         "parent": ("str", ""),
         "group": ("str", ""),
+        "scope": ("str", ""),
     }
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """A linear or mixed-integer program that stays alive in the solver, to be changed and solved again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import highspy
@@ -48,6 +48,43 @@ class Solution:
         if self.row_duals is None:
             raise ValueError("a solve with integers has no duals; use Program.solve_fixed")
         return self.row_duals
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """A program as plain numbers: `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+    def only_rows(self, rows: ArrayLike) -> "Arrays":
+        kept = np.asarray(rows)
+        return replace(
+            self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
+        )
+
+    def with_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> "Arrays":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, _filled(lower, matrix.shape[0])),
+            row_upper=np.append(self.row_upper, _filled(upper, matrix.shape[0])),
+        )
+
+
+def matrix_of(terms: list[Term], shape: tuple[int, int]) -> sparse.csr_array:
+    """The sum of the terms, without zeros."""
+    if not terms:
+        return sparse.csr_array(shape)
+    parts = [[array.ravel() for array in np.broadcast_arrays(*term)] for term in terms]
+    row, column, weight = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    matrix = sparse.csr_array((weight.astype(float), (row, column)), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _filled(values: ArrayLike, size: int) -> Floats:
@@ -100,6 +137,39 @@ class Program:
         twin._integer = self._integer.copy()
         return twin
 
+    @classmethod
+    def from_arrays(
+        cls, arrays: Arrays, settings: SolverSettings | None = None, *, maximise: bool = False
+    ) -> "Program":
+        program = cls(settings, maximise=maximise)
+        program.add_columns(len(arrays.cost), arrays.lower, arrays.upper, arrays.cost)
+        program.add_matrix_rows(arrays.matrix, arrays.row_lower, arrays.row_upper)
+        return program
+
+    def arrays(self) -> Arrays:
+        """A copy of the program as it stands, without its integrality."""
+        lp = self._highs.getLp()
+        stored = lp.a_matrix_
+        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        entries = np.array(stored.value_), np.array(stored.index_, dtype=int), np.array(stored.start_)
+        matrix = layout(entries, shape=(lp.num_row_, lp.num_col_)).tocsr()
+        columns = (np.array(values) for values in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+        cost, lower, upper = columns
+        return Arrays(cost, lower, upper, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def add_matrix_columns(
+        self, matrix: sparse.csc_array, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike
+    ) -> Ints:
+        """Add columns that enter existing rows."""
+        count = matrix.shape[1]
+        columns = np.arange(count) + len(self._integer)
+        numbers = _filled(cost, count), _filled(lower, count), _filled(upper, count)
+        self._check(
+            self._highs.addCols(count, *numbers, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        )
+        self._integer = np.append(self._integer, np.zeros(count, dtype=bool))
+        return columns
+
     def add_columns(
         self, count: int, lower: ArrayLike = 0, upper: ArrayLike = np.inf, cost: ArrayLike = 0
     ) -> Ints:
@@ -121,10 +191,10 @@ class Program:
     def add_rows(
         self, count: int, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
-        parts = [[array.ravel() for array in np.broadcast_arrays(*term)] for term in terms]
-        row, column, weight = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        matrix = sparse.csr_array((weight.astype(float), (row, column)), shape=(count, len(self._integer)))
-        first = self._highs.getNumRow()
+        return self.add_matrix_rows(matrix_of(terms, (count, len(self._integer))), lower, upper)
+
+    def add_matrix_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        count, first = matrix.shape[0], self._highs.getNumRow()
         bounds = _filled(lower, count), _filled(upper, count)
         self._check(
             self._highs.addRows(count, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)

@@ -1,0 +1,121 @@
+"""Clears one delivery day: quantities, in rounds if storage bids are revised, and then prices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clearing.arrays import Floats
+from clearing.bids import Book, StorageBid
+from clearing.day_ahead.auction import Auction
+from clearing.day_ahead.diagnosis import explain_infeasible
+from clearing.day_ahead.dispatch import Dispatch
+from clearing.day_ahead.live import LiveAuction, Point
+from clearing.day_ahead.market import DayAheadMarket
+from clearing.day_ahead.pricing.best_response import BestResponse
+from clearing.day_ahead.pricing.convex_hull import convex_hull_prices
+from clearing.day_ahead.pricing.supporting import middle_prices, supporting_prices
+from clearing.day_ahead.problem import Problem
+from clearing.day_ahead.result import DayAheadResult
+from clearing.day_ahead.revision import revised
+from clearing.day_ahead.search.block_search import BlockSearch
+from clearing.day_ahead.search.commitment import WholeAuction, best_without_loss
+from clearing.day_ahead.search.selection import Selection
+from clearing.day_ahead.ties import share_orders, share_storage
+from clearing.solver import InfeasibleError
+from clearing.solver.program import Arrays
+
+Revise = Callable[[DayAheadResult], Sequence[StorageBid] | None]
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """`point` solves `held`, the linear program left by the decisions. In an equilibrium it is `relaxed`."""
+
+    relaxed: Point
+    held: Arrays
+    point: Point
+    gap: float = 0.0
+
+
+def clear_day_ahead(book: Book, market: DayAheadMarket, revise: Revise | None = None) -> DayAheadResult:
+    """Clear the book under the market's rules.
+
+    `revise` sees each tentative result, and returns storage bids with further limits appended, or nothing
+    to end. The final result gives every storage bid what the last tentative one did.
+    """
+    problem = Problem.of(Auction(book, market))
+    live, rounds = LiveAuction(problem, problem.arrays), 0
+    while True:
+        rounds += 1
+        try:
+            cleared = _clear_once(problem, live)
+        except InfeasibleError as error:
+            raise explain_infeasible(problem, error) from None
+        values = share_storage(problem, cleared.held, cleared.point)
+        if revise is None:
+            break
+        prices = cleared.point.prices.clip(market.price_floor, market.price_cap)
+        bids = revise(
+            DayAheadResult(problem.auction, _dispatch(problem, values), prices, cleared.gap, rounds)
+        )
+        tighter = revised(problem, live, bids or ())
+        if tighter is None:
+            break
+        problem = tighter
+    prices, price_gap = _prices(problem, cleared)
+    dispatch = _dispatch(problem, share_orders(problem, cleared.held, cleared.point, values))
+    result = DayAheadResult(problem.auction, dispatch, prices, cleared.gap, rounds, price_gap=price_gap)
+    if cleared.point is cleared.relaxed:
+        return result
+    return replace(result, best_response=BestResponse(problem).dispatch(prices))
+
+
+def _clear_once(problem: Problem, live: LiveAuction) -> _Round:
+    relaxed = live.solve()
+    if problem.is_whole(relaxed.values):
+        return _Round(relaxed, problem.arrays, relaxed)
+    found = _search(problem, relaxed.values)
+    held = problem.holding(found.values, found.accepted)
+    point = LiveAuction(problem, held, found.values).solve()
+    gap = min(found.bound, relaxed.welfare) - point.welfare
+    return _Round(relaxed, held, point, gap if gap > 1e-6 else 0.0)
+
+
+def _search(problem: Problem, near: Floats) -> Selection:
+    auction = problem.auction
+    if auction.market.rules.pricing != "european" or not (len(auction.blocks) or auction.units):
+        return WholeAuction(problem, near).best()
+    if not auction.units:
+        found = BlockSearch(problem, near).run()
+        if not problem.burns_energy(found.values):
+            return found
+    return best_without_loss(problem, near)
+
+
+def _prices(problem: Problem, cleared: _Round) -> tuple[Floats, float]:
+    """Where one set of prices pleases every bid, all four rules take it."""
+    auction, pricing = problem.auction, problem.auction.market.rules.pricing
+    if not np.isnan(auction.outside_price).any():
+        return auction.outside_price, 0.0
+    if (
+        cleared.point is cleared.relaxed
+        or pricing == "relaxed"
+        or (pricing == "convex_hull" and _is_hull(problem))
+    ):
+        return middle_prices(problem, supporting_prices(problem, problem.arrays, cleared.relaxed.values)), 0.0
+    if pricing == "convex_hull":
+        return convex_hull_prices(problem, cleared.point.values, cleared.relaxed.prices)
+    duals = supporting_prices(problem, cleared.held, cleared.point.values, no_loss=pricing == "european")
+    return middle_prices(problem, duals), 0.0
+
+
+def _is_hull(problem: Problem) -> bool:
+    """The relaxation of families alone, or of groups alone, has only whole corners."""
+    blocks = problem.auction.blocks
+    mixes = (blocks.parent >= 0).any() and (blocks.group >= 0).any()
+    return not (mixes or problem.auction.units or "storage-selling" in problem.columns)
+
+
+def _dispatch(problem: Problem, values: Floats) -> Dispatch:
+    return Dispatch.read(problem.auction, problem.columns, values, problem.steps_mwh(values))

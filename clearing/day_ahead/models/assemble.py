@@ -1,0 +1,59 @@
+"""The whole welfare model of a book, with every step in it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from clearing.arrays import Floats, Ints
+from clearing.day_ahead.auction import Auction
+from clearing.day_ahead.models.contribution import Contribution, weighted_sums
+from clearing.day_ahead.models.exchange import add_network, add_outside_market
+from clearing.day_ahead.models.orders import add_blocks, add_steps
+from clearing.day_ahead.models.storage import add_storage
+from clearing.day_ahead.models.units import add_units
+from clearing.solver.program import matrix_of
+
+if TYPE_CHECKING:
+    from linopy import LinearExpression, Model
+
+
+@dataclass(frozen=True)
+class WelfareModel:
+    """`welfare` leaves out a constant, the worth of storage bids' needs at their threshold prices."""
+
+    welfare: "LinearExpression"
+    columns: dict[str, Ints]
+    balance: Ints  # each node's row; -1 where nothing can trade
+
+    def prices(self, duals: Floats) -> Floats:
+        """By node, from the duals of a program that maximises welfare; NaN where nothing can trade."""
+        return np.where(self.balance >= 0, -np.append(duals, 0)[self.balance], np.nan)
+
+
+def add_coupling_bids(model: "Model", auction: Auction, *, divisible: bool = False) -> Contribution:
+    """Add everything but the steps: all that ties one node to another."""
+    return (
+        add_blocks(model, auction, divisible=divisible)
+        + add_storage(model, auction, auction.storage)
+        + add_units(model, auction)
+        + add_network(model, auction)
+        + add_outside_market(model, auction)
+    )
+
+
+def assemble(model: "Model", auction: Auction, extra: Contribution | None = None) -> WelfareModel:
+    """Add the book, any `extra` that is already in the model, and each node's balance in MWh.
+
+    The caller sets the objective, so that it can add another market's welfare first.
+    """
+    parts = add_steps(model, auction) + add_coupling_bids(model, auction) + (extra or Contribution())
+    width = model.shape[1]
+    supply = matrix_of(parts.supply, (auction.nodes, width))
+    trades = np.flatnonzero(np.diff(supply.indptr))
+    balance = np.full(auction.nodes, -1)
+    if len(trades):
+        net_mwh = weighted_sums(model, supply[trades], "balanced_node")
+        balance[trades] = model.add_constraints(net_mwh == 0, name="balance").labels.values
+    money = matrix_of([(0, labels, weight) for labels, weight in parts.welfare], (1, width))
+    return WelfareModel(weighted_sums(model, money, "all").sum(), parts.columns, balance)

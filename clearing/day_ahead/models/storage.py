@@ -1,0 +1,141 @@
+"""Storage bids in the welfare model (Zoltowska and Lin 2021, equations 23-29), all at once."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearing.arrays import Floats, Ints
+from clearing.bids import PeriodLimits, StorageBid
+from clearing.day_ahead.auction import Auction
+from clearing.day_ahead.models.contribution import Contribution, labelled, weighted_sums
+from clearing.solver.program import Term, matrix_of
+
+if TYPE_CHECKING:
+    from linopy import Model
+
+
+def add_storage(model: "Model", auction: Auction, bids: Sequence[StorageBid]) -> Contribution:
+    """Charge each bid's need within its limits, and more where it is cheap.
+
+    Every variable is energy in the batteries. `curtailed` is the part of `charged` that scarcity leaves
+    unserved: it is not bought, and costs the price cap.
+    """
+    if not bids:
+        return Contribution()
+    axes = pd.RangeIndex(len(bids), name="storage"), auction.market.grid.periods
+    charge_max = _series(bids, "charge_max_mwh")
+    soc_min, soc_max = (labelled(bound, *axes) for bound in _soc_bounds(bids))
+    curtailable = np.array([[_has_need(bid)] for bid in bids])
+    charged = model.add_variables(0, labelled(charge_max, *axes), name="storage-charged")
+    curtailed = model.add_variables(0, labelled(charge_max * curtailable, *axes), name="storage-curtailed")
+    soc = model.add_variables(soc_min, soc_max, name="storage-soc")
+    columns = {variable.name: variable.labels.values for variable in (charged, curtailed, soc)}
+
+    soc_before = soc.shift(period=1).fillna(0)
+    given_mwh = -_series(bids, "trip_mwh")
+    given_mwh[:, :1] += _number(bids, "soc_start_mwh")
+    moved: Any = charged
+    if any(bid.discharge_max_mwh is not None for bid in bids):
+        discharged = _add_discharging(model, bids, charged, columns)
+        moved = charged - discharged
+    model.add_constraints(soc - soc_before - moved == labelled(given_mwh, *axes), name="storage-balance")
+    model.add_constraints(curtailed <= charged, name="storage-curtailment")
+    if any(bid.tapers for bid in bids):
+        room_mwh = labelled(charge_max + np.roll(_series(bids, "soc_min_mwh"), 1, axis=1), *axes)
+        tapers = labelled((_number(bids, "tapers") > 0) & (axes[1].to_numpy() > 0), *axes)
+        model.add_constraints(charged + soc_before <= room_mwh, name="storage-taper", mask=tapers)
+    _add_limits(model, bids, columns)
+    return _contribution(auction, bids, columns)
+
+
+def limit_rows(
+    columns: Mapping[str, Ints], limits: Mapping[int, PeriodLimits], width: int
+) -> tuple[sparse.csr_array, Floats, Floats]:
+    """The weights and bounds of limits on sets of periods, given by the position of their bid."""
+    bid = np.repeat(list(limits), [len(rows) for rows in limits.values()])
+    row, period = np.nonzero(np.vstack([rows.members for rows in limits.values()]))
+    signs = {"storage-charged": 1, "storage-discharged": -1}
+    terms: list[Term] = [
+        (row, columns[name][bid[row], period], signs[name]) for name in signs if name in columns
+    ]
+    return (
+        matrix_of(terms, (len(bid), width)),
+        np.concatenate([rows.min_mwh for rows in limits.values()]),
+        np.concatenate([rows.max_mwh for rows in limits.values()]),
+    )
+
+
+def _add_discharging(
+    model: "Model", bids: Sequence[StorageBid], charged: Any, columns: dict[str, Ints]
+) -> Any:
+    """A store charges or discharges in a period, never both: at negative prices that would burn energy."""
+    axes = charged.indexes["storage"], charged.indexes["period"]
+    discharge_max = labelled(_series(bids, "discharge_max_mwh"), *axes)
+    sells = labelled(discharge_max.values > 0, *axes)
+    discharged = model.add_variables(0, discharge_max, name="storage-discharged")
+    selling = model.add_variables(0, sells.astype(float), integer=True, name="storage-selling")
+    model.add_constraints(discharged <= discharge_max * selling, name="storage-sell-mode", mask=sells)
+    model.add_constraints(
+        charged + charged.upper * selling <= charged.upper, name="storage-buy-mode", mask=sells
+    )
+    columns |= {variable.name: variable.labels.values for variable in (discharged, selling)}
+    return discharged
+
+
+def _add_limits(model: "Model", bids: Sequence[StorageBid], columns: dict[str, Ints]) -> None:
+    limits = {index: bid.limits for index, bid in enumerate(bids) if bid.limits}
+    if not limits:
+        return
+    weights, least, most = limit_rows(columns, limits, max(labels.max() for labels in columns.values()) + 1)
+    low, high = np.isfinite(least), np.isfinite(most)
+    if low.any() or high.any():
+        total = weighted_sums(model, sparse.vstack([weights[high], -weights[low]], format="csr"), "limit")
+        bound = labelled(np.append(most[high], -least[low]), total.indexes["limit"])
+        model.add_constraints(total <= bound, name="storage-limit")
+
+
+def _contribution(auction: Auction, bids: Sequence[StorageBid], columns: dict[str, Ints]) -> Contribution:
+    cap, node = auction.market.price_cap, auction.nodes_of([bid.zone for bid in bids])
+    bought = 1 / _number(bids, "efficiency")  # at the meter, for each MWh in the batteries
+    worth = np.minimum(_number(bids, "threshold_price"), cap) * bought
+    charged, curtailed = columns["storage-charged"], columns["storage-curtailed"]
+    buying = Contribution(
+        columns,
+        welfare=[(charged, worth), (curtailed, -cap * bought)],
+        supply=[(node, charged, -bought), (node, curtailed, bought)],
+    )
+    if "storage-discharged" not in columns:
+        return buying
+    discharged, sold = columns["storage-discharged"], _number(bids, "discharge_efficiency")
+    cost = worth + _number(bids, "discharge_cost") * sold
+    return buying + Contribution(welfare=[(discharged, -cost)], supply=[(node, discharged, sold)])
+
+
+def _soc_bounds(bids: Sequence[StorageBid]) -> tuple[Floats, Floats]:
+    """The need and the extra energy are bounds on the last period's charge."""
+    least, most = _series(bids, "soc_min_mwh"), _series(bids, "soc_max_mwh", np.inf)
+    end = np.array([bid.soc_start_mwh - bid.trip_mwh.sum() + bid.need_mwh for bid in bids])
+    least[:, -1] = np.maximum(least[:, -1], end)
+    most[:, -1] = np.minimum(most[:, -1], end + _number(bids, "extra_mwh")[:, 0])
+    rounding = (least > most) & (least < most + 1e-9)
+    return np.where(rounding, most, least), most
+
+
+def _has_need(bid: StorageBid) -> bool:
+    """A store that may stay idle is never curtailed; it could sell the energy that it did not get."""
+    short = bid.soc_start_mwh - bid.trip_mwh.cumsum() < bid.soc_min_mwh
+    return bid.discharge_max_mwh is None or bid.need_mwh > 0 or bool(short.any()) or bool(bid.limits)
+
+
+def _number(bids: Sequence[StorageBid], name: str) -> Floats:
+    return np.array([[getattr(bid, name)] for bid in bids], dtype=float)
+
+
+def _series(bids: Sequence[StorageBid], name: str, absent: float = 0.0) -> Floats:
+    blank = np.full(len(bids[0].trip_mwh), absent)
+    return np.array(
+        [blank if getattr(bid, name) is None else getattr(bid, name) for bid in bids], dtype=float
+    )

@@ -1,0 +1,100 @@
+"""The linopy model of everything but the steps, taken once as plain arrays for the searches to share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from clearing.arrays import Flags, Floats, Ints
+from clearing.day_ahead.auction import Auction
+from clearing.day_ahead.models.assemble import add_coupling_bids
+from clearing.day_ahead.models.contribution import Contribution
+from clearing.solver import Program, modelling
+from clearing.solver.program import Arrays, Term, matrix_of
+
+WHOLE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`arrays` is the relaxation: `cost` is welfare, blocks are divisible, and rows are each bid's own."""
+
+    auction: Auction
+    arrays: Arrays
+    supply: sparse.csr_array  # MWh by node and column
+    columns: Mapping[str, Ints]
+
+    @classmethod
+    def of(cls, auction: Auction) -> "Problem":
+        market, parts, program = auction.market, Contribution(), Program()
+        if len(auction.blocks) or auction.storage or auction.units or market.network or market.outside_prices:
+            with modelling() as model:
+                parts = add_coupling_bids(model, auction, divisible=True)
+                program = Program.from_model(model)
+        arrays = program.arrays()
+        cost = np.zeros(len(arrays.cost))
+        for labels, money in parts.welfare:
+            cost[labels] += money
+        supply = matrix_of(parts.supply, (auction.nodes, len(cost)))
+        return cls(auction, replace(arrays, cost=cost), supply, parts.columns)
+
+    @property
+    def width(self) -> int:
+        return len(self.arrays.cost)
+
+    def labels(self, name: str) -> Ints:
+        """A variable's columns, flat; none where the book has no such bid."""
+        return self.columns[name].ravel() if name in self.columns else np.zeros(0, dtype=np.int64)
+
+    def steps_mwh(self, values: Floats) -> Floats:
+        """The net supply that balance asks of each node's steps."""
+        return -(self.supply @ values)
+
+    def profit_weights(self, prices: Floats) -> Floats:
+        return self.arrays.cost + prices @ self.supply
+
+    def below_min_ratio(self, values: Floats) -> Flags:
+        ratio = values[self.labels("block-ratio")]
+        return (ratio > 1e-9) & (ratio < self.auction.blocks.min_ratio - 1e-9)
+
+    def burns_energy(self, values: Floats) -> bool:
+        if "storage-discharged" not in self.columns:
+            return False
+        both = np.minimum(values[self.labels("storage-charged")], values[self.labels("storage-discharged")])
+        return bool((both > WHOLE).any())
+
+    def is_whole(self, values: Floats) -> bool:
+        """Whether a solution of the relaxation is one that every bid allows."""
+        on = values[self.labels("unit-on")]
+        split = (abs(on - np.rint(on)) > WHOLE).any()
+        return not (split or self.below_min_ratio(values).any() or self.burns_energy(values))
+
+    def make_whole(self, program: Program) -> Ints:
+        """Restore the integers in a program made from `arrays`. Returns the binary of each block.
+
+        These are the rows block-min-ratio and block-max-ratio of the linopy model.
+        """
+        ratio, min_ratio = self.labels("block-ratio"), self.auction.blocks.min_ratio
+        accepted, row = program.add_columns(len(ratio), min_ratio == 0, 1), np.arange(len(ratio))
+        above: list[Term] = [(row, ratio, 1), (row, accepted, -min_ratio)]
+        program.add_rows(len(ratio), above, lower=0)
+        program.add_rows(len(ratio), [(row, ratio, 1), (row, accepted, -1)], upper=0)
+        program.set_integer(
+            np.concatenate([accepted, self.labels("unit-on"), self.labels("storage-selling")])
+        )
+        return accepted
+
+    def holding(self, values: Floats, accepted: Flags) -> Arrays:
+        """The linear program that is left when every yes-or-no decision is held."""
+        lower, upper = self.arrays.lower.copy(), self.arrays.upper.copy()
+        ratio = self.labels("block-ratio")
+        upper[ratio] *= accepted
+        lower[ratio] = self.auction.blocks.min_ratio * upper[ratio]
+        on = self.labels("unit-on")
+        lower[on] = upper[on] = np.rint(values[on])
+        if "storage-selling" in self.columns:
+            selling = self.labels("storage-selling")
+            net = values[self.labels("storage-charged")] - values[self.labels("storage-discharged")]
+            lower[selling] = upper[selling] = np.where(abs(net) > WHOLE, net < 0, np.rint(values[selling]))
+        return replace(self.arrays, lower=lower, upper=upper)

@@ -1,0 +1,1 @@
+"""The yes-or-no decisions: which blocks are accepted, which units run, and when a store sells."""

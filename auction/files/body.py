@@ -10,7 +10,8 @@ from auction.files.local_time import NO_TIME, Timezone, both_passes, decide_by_o
 from auction.files.notes import sort_rows
 from auction.files.numbers import LARGEST, NumberCells, marks_shown
 from auction.files.options import how_to_set
-from auction.files.sheet import Sheet, header_key
+from auction.files.sheet import NO_DELIMITER, Sheet, header_key
+from auction.files.time_spellings import DAY
 from auction.files.times import TimeCells, WrittenTimes, possible_orders
 from clearing.arrays import Flags, Floats, Ints
 
@@ -40,25 +41,27 @@ class Body(FaultLog):
 
     def flag_overflow(self) -> None:
         """Cells beyond the header mean that a row has slipped, so none of its values can be trusted."""
+        if not self.sheet.delimiter:
+            return
         width = max(at for at, header in enumerate(self.headers) if header) + 1
         self.flag(
             (self.cells.iloc[:, width:] != "").any(axis=1),
             lambda _: (
                 f"the row has more cells than the header's {width}. Quote a cell that "
-                f"holds {quoted(self.sheet.delimiter or ',')}, or name the further column."
+                f"holds {quoted(self.sheet.delimiter.replace(NO_DELIMITER, ','))}, or name the further column."
             ),
         )
 
     def numbers(
         self, columns: Sequence[int], usual: str | None = None, shares: Sequence[int] = ()
     ) -> dict[int, Floats]:
-        """`usual` is the publisher's decimal mark; `shares` are the columns that may be written in per cent."""
+        """`usual` is the publisher's decimal mark; `shares` are the columns that may be in per cent."""
         cells = {at: self._number_cells(at, at in shares) for at in columns}
         shown = marks_shown(cells.values())
         values = {}
         for at, column in cells.items():
             marks = column.marks_shown() or shown or ({usual} if usual else set())
-            decimal = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
+            decimal: str | None = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
             if not marks and not decimal and column.values(None)[1].any():
                 decimal = self._decimal_from_elsewhere(at)
             value, ambiguous = column.values(decimal)
@@ -82,7 +85,10 @@ class Body(FaultLog):
 
     def _decimal_from_elsewhere(self, at: int) -> str | None:
         """Where commas part the cells, or nothing does, 1.234 is what programs write for a fraction."""
-        if self.sheet.delimiter in (",", "\0") and not self.cells[at].str.contains(",", regex=False).any():
+        if (
+            self.sheet.delimiter in (",", NO_DELIMITER)
+            and not self.cells[at].str.contains(",", regex=False).any()
+        ):
             return "."
         return None
 
@@ -110,6 +116,17 @@ class Body(FaultLog):
             )
             self.flag_cells(unread, at, f"is not a date and time{order}. Write it like 2025-01-15 07:00.")
         return written
+
+    def days(self, at: int, usual: str | None) -> Ints:
+        """Midnight on the wall clock of each row's date."""
+        times = self.written_times({at: self.cells[at]}, usual)[at]
+        return np.where(times.dateless | (times.wall == NO_TIME), NO_TIME, times.wall // DAY * DAY)
+
+    def require_times(self, times: Ints) -> None:
+        """Raise the faults so far; failing any, name the rows that have no time."""
+        self.raise_faults()
+        self.flag(times == NO_TIME, lambda _: "the row has no date or time. Fill it in, or remove the row.")
+        self.raise_faults()
 
     def instants(
         self,

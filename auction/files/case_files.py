@@ -9,7 +9,7 @@ from auction.files.faults import listed, quoted
 from auction.files.local_time import Timezone
 from auction.files.options import FileRef, ReadOptions, how_to_set
 from auction.files.plain_series import plain_columns, read_plain
-from auction.files.publishers import read_published
+from auction.files.publishers import read_published, refuse_imports
 from auction.files.readings import Request, to_series
 from auction.files.series import TimeSeries
 from auction.files.sheet import Sheet, header_key
@@ -46,9 +46,9 @@ class CaseFiles:
         if (ref, quantity) not in self._series:
             request = Request(ref, quantity, self.timezone, self.warn)
             sheets = self.sheets(ref)
-            readings = read_published(sheets, request)
-            readings = readings or [read_plain(_only_match(sheets, plain_columns(request), ref), request)]
-            self._series[ref, quantity] = to_series(readings, request)
+            published = read_published(sheets, request)
+            readings = published or [read_plain(_only_match(sheets, plain_columns(request), ref), request)]
+            self._series[ref, quantity] = to_series(readings, request, bool(published))
         return self._series[ref, quantity]
 
     def sheets(self, ref: FileRef | str) -> list[Sheet]:
@@ -77,11 +77,12 @@ class CaseFiles:
 
 def _only_match(sheets: list[Sheet], columns: Sequence[Column], ref: FileRef) -> Sheet:
     """The one sheet with all required columns; failing that, the nearest, whose faults will be named."""
-    if len(sheets) == 1:
-        return sheets[0]
     found = [sum(column.required for column in best_header(sheet, columns)[1]) for sheet in sheets]
+    complete = max(found) == sum(column.required for column in columns)
+    for sheet in [] if complete else sheets:
+        refuse_imports(sheet)
     best = [sheet for sheet, count in zip(sheets, found, strict=True) if count == max(found)]
-    if best[1:] and max(found) == sum(column.required for column in columns):
+    if best[1:] and complete:
         members = sorted({sheet.member for sheet in best})
         setting, names = ("member", members) if members[1:] else ("sheet", [sheet.tab for sheet in best])
         raise InputError(

@@ -16,12 +16,13 @@ from auction.files.delimited import read_delimited
 from auction.files.limits import refuse_above
 from auction.files.options import ReadOptions
 from auction.files.sheet import Sheet
-from auction.files.typed_files import read_parquet, read_workbook, refuse_sprawling_sheets
+from auction.files.typed_files import read_parquet, read_workbook
+from auction.files.xlsx_parts import failed_formulas
 from clearing.errors import InputError
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -105,7 +106,7 @@ class _Unpacker:
             return self._zipped(raw, name, depth)
         if raw.startswith(_OLD_WORKBOOK):
             with _opening(name, "a workbook"):
-                return read_workbook(raw, name, self.options)
+                return read_workbook(raw, name, self.options, {})
         if raw.startswith(b"PAR1"):
             with _opening(name, "Parquet"):
                 return [read_parquet(raw, name, self.options)]
@@ -129,11 +130,13 @@ class _Unpacker:
             refuse_above(name, len(entries), "files")
             if _WORKBOOK_PARTS.intersection(archive.namelist()):
                 self._count(name, sum(entry.file_size for entry in entries))
-                refuse_sprawling_sheets(archive, name)
-                return read_workbook(raw, name, self.options)
+                return read_workbook(raw, name, self.options, failed_formulas(archive, name))
             entries = sorted(filter(self._is_wanted, entries), key=lambda entry: entry.filename)
             self._count(name, sum(entry.file_size for entry in entries))
-            contents = [(entry.filename, archive.read(entry)) for entry in entries]
+            contents = []
+            for entry in entries:
+                with archive.open(entry) as stream:  # no further than its stated size, which may be false
+                    contents.append((entry.filename, stream.read(entry.file_size + 1)))
         return [
             replace(sheet, member=sheet.member or member)
             for member, content in contents

@@ -11,14 +11,13 @@ import pyarrow.compute as pc
 
 from auction.files.limits import refuse_above, refuse_large_table
 from auction.files.options import ReadOptions
-from auction.files.sheet import Sheet, tidy_cells
+from auction.files.sheet import NO_DELIMITER, Sheet, tidy_cells
 from auction.files.text import decode
 from clearing.arrays import Ints
 from clearing.errors import InputError
 
 _ROWS_AT_ONCE = 20_000
 _ONE_VALUE = re.compile(r"[^,;\t|]*|[-+\u2212\d\s.,']+")
-_NO_DELIMITER = "\0"
 
 
 def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
@@ -32,9 +31,13 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
     delimiter = options.delimiter or _find_delimiter(head)
     refuse_above(name, text.count(delimiter), "cells")
     physical = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
-    if '"' in text:
+    quoted = '"' in text
+    del text
+    if quoted and not _quotes_are_idle(physical, delimiter):
         rows, lines = _split_quoted(physical, delimiter, name)
     else:
+        physical = pc.replace_substring(physical, '"', "") if quoted else physical
+        refuse_above(name, pc.max(pc.count_substring(physical, delimiter)).as_py() + 1, "columns")
         rows, lines = pc.split_pattern(physical, delimiter), np.arange(1, len(physical) + 1)
     cells, lines, _ = tidy_cells(_columns(rows, name), lines)
     return Sheet(name, cells, lines, options, delimiter=delimiter, assumed_encoding=assumed_encoding)
@@ -43,7 +46,7 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
 def _find_delimiter(head: str) -> str:
     """The mark that cuts the first lines into the most cells that each look like one value."""
     lines = [line[:20_000] for line in head.split("\n") if line.strip()][:200]
-    scores = {_NO_DELIMITER: 0}
+    scores = {NO_DELIMITER: 0}
     for mark in "\t;,|":
         rows = [
             next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines if mark in line
@@ -55,10 +58,18 @@ def _find_delimiter(head: str) -> str:
     return max(scores, key=scores.__getitem__)
 
 
+def _quotes_are_idle(physical: pa.Array, delimiter: str) -> bool:
+    """Whether quotes only wrap cells that do not need them, so that the fast split is right."""
+    mark = f"\\x{ord(delimiter):02x}"
+    cell = f'([^"{mark}]*|"[^"{mark}]*")'
+    return pc.all(pc.match_substring_regex(physical, f"^{cell}({mark}{cell})*$")).as_py()
+
+
 def _split_quoted(physical: pa.Array, delimiter: str, name: str) -> tuple[pa.Array, Ints]:
     """Rows of cells, and the line on which each begins: a quoted cell may hold delimiters and line ends."""
     reader = csv.reader(_each_line(physical), delimiter=delimiter, skipinitialspace=True)
-    last_lines, chunks = [0], []
+    last_lines = [0]
+    chunks: list[pa.Array] = []
     try:
         while True:
             chunk = []

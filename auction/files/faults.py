@@ -31,7 +31,7 @@ class FaultLog:
         place = f", column {column}" if column else ""
         for row in rows[:shown]:
             self.faults.append(f"{self.name}, line {self.lines[row]}{place}: {describe(int(row))}")
-        if len(rows) > shown:
+        if len(rows) > shown > 1:  # a fault shown once is the whole file's
             self.faults.append(
                 f"{self.name}{place}: {len(rows) - shown:,} more of this kind, "
                 f"from line {self.lines[rows[shown]]} to line {self.lines[rows[-1]]}."

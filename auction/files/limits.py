@@ -3,8 +3,8 @@
 from clearing.errors import InputError
 
 LIMITS = {
-    "bytes": 2_000_000_000,
-    "bytes when unpacked": 2_000_000_000,
+    "bytes": 1_000_000_000,
+    "bytes when unpacked": 1_000_000_000,
     "files": 10_000,
     "rows": 40_000_000,  # a year of frequency by the second has 31.6 million
     "columns": 2_000,

@@ -54,11 +54,13 @@ def decide_by_order(first: Ints, second: Ints, keys: Sequence[pd.Series], ties: 
     for night in np.unique(second[repeated] // DAY):
         middle = second[repeated & (second // DAY == night)][0]
         near = np.flatnonzero((first != NO_TIME) & (np.abs(first - middle) < DAY))
-        groups = pd.Series(near).groupby([key.to_numpy()[near] for key in keys] or np.zeros(len(near)))
-        for members in groups.indices.values():
+        by = [key.iloc[near].to_numpy() for key in keys] or np.zeros(len(near))
+        group = pd.Series(near).groupby(by, sort=False).ngroup().to_numpy()
+        open_groups = (np.bincount(group) > 1) & (np.bincount(group, repeated[near]) > 0)
+        near, group = near[open_groups[group]], group[open_groups[group]]
+        for members in pd.Series(near).groupby(group).indices.values():
             rows = near[members]
-            if len(rows) > 1 and repeated[rows].any():
-                instants[rows] = _only_order(first[rows], second[rows], ties)
+            instants[rows] = _only_order(first[rows], second[rows], ties)
     return instants
 
 

@@ -25,6 +25,8 @@ _TIDYING = {
     "\u2019": "'",
     "^([-+]?)[€$£] ?| ?[€$£]$": r"\1",
     "^'": "",
+    r"^\(([\d.,' ]+)\)$": r"-\1",
+    r"^([\d.,' ]+)-$": r"-\1",
 }
 
 
@@ -36,7 +38,7 @@ class NumberCells:
         codes, texts = np.asarray(encoded.indices), encoded.dictionary
         self.blank: Flags = np.asarray(pc.is_in(pc.ascii_lower(texts), pa.array(NO_VALUE, texts.type)))[codes]
         scale = np.where(np.asarray(pc.ends_with(texts, "%")) & percent, 100.0, 1.0)
-        if pc.any(pc.match_substring_regex(texts, r"[^-\d.,]")).as_py():
+        if pc.any(pc.match_substring_regex(texts, r"[^-\d.,]|.-$")).as_py():
             for pattern, replacement in (_TIDYING | ({" ?%$": ""} if percent else {})).items():
                 texts = pc.replace_substring_regex(texts, pattern, replacement)
         self.with_point = (_read(texts, ".") / scale)[codes]

@@ -62,6 +62,10 @@ def read_plain(sheet: Sheet, request: Request) -> Readings:
     at = positions[value.name]
     body.cells[at] = body.cells[at].mask(body.cells[at].isin(["nan", "NaN", "#N/A"]), "")
     values = read_numbers(body, {value: at})[value.name]
+    if request.quantity == "price" and 0 < np.abs(np.nan_to_num(values)).max(initial=0) < 1:
+        request.warn(
+            f"{body.name}: every price is below 1. Prices are per MWh: multiply those per kWh by 1000."
+        )
     timezone = zone_of_column(body, positions["start"], request.timezone)
     written = body.written_times(
         {positions[name]: body.cells[positions[name]] for name in ("start", "end") if name in positions}

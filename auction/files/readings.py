@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from auction.files.body import Body
-from auction.files.faults import FaultLog, listed, quoted
+from auction.files.faults import SHOWN_OF_A_KIND, listed, quoted
 from auction.files.local_time import NO_TIME, Timezone
 from auction.files.options import FileRef, how_to_set
 from auction.files.row_lengths import ends_of_period, infer_ends
 from auction.files.series import TimeSeries, Track
 from auction.files.time_spellings import MINUTE
-from clearing.arrays import Floats, Ints
+from clearing.arrays import Flags, Floats, Ints
 from clearing.errors import InputError
 from clearing.grid import parse_minutes
 
 EVERY_ZONE = "all"
+_FAULTS_SHOWN = 50
+_LONGEST_ROW_MINUTES = 100 * 366 * 1440
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Readings:
 
     timezone: Timezone
     currency: str | None = None
-    parts: list[pd.DataFrame] = field(default_factory=list)
+    parts: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
 
     def add(
         self,
@@ -80,68 +82,70 @@ class Readings:
         zone: str | pd.Series = "",
         direction: str | pd.Series = "",
     ) -> "Readings":
-        body.flag(
-            (starts == NO_TIME) & (not body.faults),
-            lambda _: "the row has no time. Fill it in, or remove the row.",
-        )
+        body.require_times(starts)
         if ends is not None:
             body.flag(
                 (ends <= starts) & (ends != NO_TIME),
                 lambda _: "the row ends before it starts. Correct its end.",
             )
         body.raise_faults()
-        columns = {
-            "start": starts,
-            "end": NO_TIME if ends is None else ends,
-            "value": values,
-            "line": body.lines,
-        }
-        self.parts.append(pd.DataFrame(columns | {"zone": zone, "direction": direction, "sheet": body.name}))
+        end = NO_TIME if ends is None else ends
+        columns = {"start": starts, "end": end, "value": values, "line": body.lines}
+        self.parts.append((body.name, pd.DataFrame(columns | {"zone": zone, "direction": direction})))
         return self
 
 
-def to_series(readings: Sequence[Readings], request: Request) -> TimeSeries:
+def to_series(readings: Sequence[Readings], request: Request, published: bool) -> TimeSeries:
     ref = request.ref
-    parts = [part for reading in readings for part in reading.parts if len(part)]
+    parts = [(name, part) for reading in readings for name, part in reading.parts if len(part)]
     if not parts:
         raise InputError(f"{ref.path}: has no rows of {request.quantity} under its header. Add them.")
-    rows = pd.concat(parts, ignore_index=True)
-    if ref.zone != EVERY_ZONE and ref.zone is not None and rows["zone"].nunique() == 1:
+    sheets = [name for name, _ in parts]
+    rows = pd.concat([part.assign(sheet=at) for at, (_, part) in enumerate(parts)], ignore_index=True)
+    if ref.zone != EVERY_ZONE and (published or ref.zone):
+        # The one zone that is left answers for whatever the case calls its own.
+        if len(zones := rows["zone"].unique()) > 1:
+            rows = rows[rows["zone"].isin(request.choose("zone", zones))]
         rows["zone"] = ""
     if ref.direction:
-        rows = rows[rows["direction"].isin(request.choose("direction", rows["direction"].unique()))].assign(
-            direction=""
-        )
-    tracks, faults = {}, []
+        chosen = request.choose("direction", rows["direction"].unique())
+        rows = rows[rows["direction"].isin(chosen)].assign(direction="")
+    tracks = {}
+    faults: list[str] = []
     for key, group in rows.groupby(["zone", "direction"]):
         try:
-            tracks[key] = _track(group.sort_values("start", kind="stable"), ref, readings[0].timezone)
+            tracks[key] = _track(group, sheets, request, readings[0].timezone)
         except InputError as error:
             faults += error.faults
     if faults:
-        raise InputError(*list(dict.fromkeys(faults))[:50])
+        raise InputError(*list(dict.fromkeys(faults))[:_FAULTS_SHOWN])
     currency = readings[0].currency if "price" in request.quantity else None
     return TimeSeries(ref.path, request.quantity, tracks, currency)
 
 
-def _track(rows: pd.DataFrame, ref: FileRef, timezone: Timezone) -> Track:
-    rows = rows[~rows.duplicated(["start", "end", "value"])] if (np.diff(rows["start"]) == 0).any() else rows
-    starts, ends, lines = (rows[name].to_numpy() for name in ("start", "end", "line"))
-    log = FaultLog(ref.path, lines)
-    log.flag(
-        np.append(False, np.diff(starts) == 0),
-        lambda row: f"this start is also on line {lines[row - 1]}, with another value. Keep one of the two.",
-    )
-    log.raise_faults()
+def _track(rows: pd.DataFrame, sheets: list[str], request: Request, timezone: Timezone) -> Track:
+    ref = request.ref
+    rows = rows.sort_values("start", kind="stable")
+    if (np.diff(rows["start"]) == 0).any() and (copies := rows.duplicated(["start", "end", "value"])).any():
+        request.warn(f"{ref.path}: rows that repeat another's time and value count once.")
+        rows = rows[~copies]
+    starts, ends, values = (rows[name].to_numpy() for name in ("start", "end", "value"))
+    track = Track(starts, ends, values, rows["line"].to_numpy(), rows["sheet"].to_numpy(), sheets)
+    _refuse_clashes(track, np.diff(starts) == 0, "has the same start as {}. Keep one of the two.")
     if (ends == NO_TIME).any():
-        length = parse_minutes(ref.period) * MINUTE if ref.period else None
+        length = min(parse_minutes(ref.period), _LONGEST_ROW_MINUTES) * MINUTE if ref.period else None
         found = ends_of_period(starts, length, timezone) if length else infer_ends(starts, timezone)
-        ends = np.where(ends == NO_TIME, found, ends)
-    log.flag(
-        np.append(False, starts[1:] < ends[:-1]),
-        lambda row: (
-            f"the row starts before the one on line {lines[row - 1]} ends. Correct the start or the length."
-        ),
+        track = replace(track, ends=np.where(ends == NO_TIME, found, ends))
+    _refuse_clashes(
+        track, starts[1:] < track.ends[:-1], "starts before {} ends. Correct the start or the length."
     )
-    log.raise_faults()
-    return Track(starts, ends, rows["value"].to_numpy(), lines)
+    return track
+
+
+def _refuse_clashes(track: Track, with_next: Flags, complaint: str) -> None:
+    faults = [
+        f"{track.place(row + 1)}, column start: the row {complaint.format(f'the one in {track.place(row)}')}"
+        for row in np.flatnonzero(with_next)[:SHOWN_OF_A_KIND]
+    ]
+    if faults:
+        raise InputError(*faults)

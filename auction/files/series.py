@@ -1,6 +1,6 @@
 """Values over time, by zone and direction, that can be put on any grid."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,11 @@ class Track:
     ends: Ints
     values: Floats
     lines: Ints
+    sheet_of_row: Ints
+    sheets: Sequence[str]
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{self.sheets[self.sheet_of_row[row]]}, line {self.lines[row]}"
 
     def cut(self, edges: Ints) -> tuple[Ints, Ints]:
         """Cut the span at each edge and each row's bounds; return the cuts and each piece's row, or -1."""
@@ -122,7 +127,7 @@ class TimeSeries:
             gap = f"no {what} from {local(cuts[first])} to {local(cuts[last + 1])}"
             before = np.searchsorted(track.starts, cuts[first], "right") - 1
             if rows[first] >= 0:
-                place, cause = f", line {track.lines[before]}", "the value is blank. Fill it in"
+                place, cause = track.place(before), "the value is blank. Fill it in"
             elif track.ends[0] == NO_TIME:
                 place, cause = (
                     "",
@@ -130,15 +135,15 @@ class TimeSeries:
                 )
             elif 0 <= before < len(track.starts) - 1:
                 place, cause = (
-                    f", after line {track.lines[before]}",
-                    "rows are missing. Add them or a column end",
+                    track.place(before),
+                    "rows are missing after this one. Add them or a column end",
                 )
             else:
                 place, cause = (
                     "",
                     f"it runs from {local(track.starts[0])} to {local(track.ends[-1])}. Add rows",
                 )
-            faults.append(f"{self.name}{place}: {gap}: {cause}, or simulate another span.")
+            faults.append(f"{place or self.name}: {gap}: {cause}, or simulate another span.")
         if len(firsts) > _GAPS_SHOWN:
             faults.append(
                 f"{self.name}: {len(firsts) - _GAPS_SHOWN:,} more gaps, up to {local(cuts[lasts[-1] + 1])}."

@@ -15,6 +15,7 @@ from auction.files.options import ReadOptions
 from clearing.arrays import Flags, Ints
 
 HEADER_WITHIN_ROWS = 100
+NO_DELIMITER = "\0"  # of a text file with one column
 _PADDING = " \t\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 
 

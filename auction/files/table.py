@@ -59,17 +59,9 @@ def open_body(
     positions = match_headers(body, columns, warn)
     if not positions:
         body.raise_faults()
-    if sheet.delimiter:
-        body.flag_overflow()
+    body.flag_overflow()
     if warn:
-        for at, header in enumerate(body.headers):
-            if not header and (body.cells[at] != "").any():
-                warn(f"{body.name}: ignored column {at + 1}, which has no header.")
-        for line in body.note_lines:
-            text = sheet.cells.iloc[np.searchsorted(sheet.lines, line)]
-            warn(
-                f"{body.name}, line {line}: skipped {quoted(' '.join(filter(None, text)))} as a closing note."
-            )
+        _warn_of_leftovers(body, warn)
     for column in columns:
         if column.required and column.name in positions and column.name != may_be_blank:
             cells = body.cells[positions[column.name]]
@@ -78,8 +70,26 @@ def open_body(
     return body, positions
 
 
+def _warn_of_leftovers(body: Body, warn: Warn) -> None:
+    sheet = body.sheet
+    for at, header in enumerate(body.headers):
+        if not header and (body.cells[at] != "").any():
+            warn(f"{body.name}: ignored column {at + 1}, which has no header.")
+    if 0 < len(marked := body.lines[np.asarray(body.cells[0].str.startswith("#"))]) < len(body.lines):
+        warn(
+            f"{body.name}, line {marked[0]}: begins with #, but was read as a row. Remove it to leave it out."
+        )
+    for line in body.note_lines:
+        text = sheet.cells.iloc[np.searchsorted(sheet.lines, line)]
+        warn(f"{body.name}, line {line}: skipped {quoted(' '.join(filter(None, text)))} as a closing note.")
+
+
 def read_text(body: Body, column: Column, at: int, warn: Warn | None) -> pd.Series:
     cells = body.cells[at]
+    if cells.str.fullmatch(
+        r"((0|[1-9]\d*)\.0)?"
+    ).all():  # pandas writes whole ids so, in a column with blanks
+        cells = cells.str.removesuffix(".0")
     if not (plain := cells.str.isascii()).all():
         cells = cells.str.normalize("NFC")
         if warn and body.sheet.assumed_encoding:

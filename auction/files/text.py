@@ -24,6 +24,8 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
 def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its encoding had to be assumed."""
     marked = _marked_encoding(raw)
+    if not marked and not encoding and _is_mostly_utf8(raw):
+        marked = "utf-8"
     for candidate in [marked] if marked else ["utf-8", encoding or LEGACY_ENCODING]:
         try:
             text = raw.decode(candidate)
@@ -41,6 +43,15 @@ def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, candidate == LEGACY_ENCODING and encoding is None
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """One stray byte must not turn every accent of a UTF-8 file into two wrong letters."""
+    if raw.isascii():
+        return True
+    text = raw.decode(errors="replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * stray
 
 
 def _marked_encoding(raw: bytes) -> str | None:

@@ -2,8 +2,7 @@
 
 import datetime as dt
 import io
-import re
-import zipfile
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,20 +15,23 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 from auction.files.limits import refuse_above, refuse_large_table
 from auction.files.options import ReadOptions
 from auction.files.sheet import Sheet, tidy_cells
+from auction.files.xlsx_parts import Cell
 from clearing.arrays import Flags
 
 _EXACT_INTEGERS = 2**53
 _SPREADSHEET_DAY_ZERO = dt.datetime(1899, 12, 31)
 
 
-def read_workbook(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
+def read_workbook(
+    raw: bytes, name: str, options: ReadOptions, failed: Mapping[str, Mapping[Cell, str]]
+) -> list[Sheet]:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     tabs = [tab.name for tab in workbook.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     sheets = []
     for tab in tabs:
         rows = workbook.get_sheet_by_name(tab).to_python(skip_empty_area=False)
         refuse_large_table(name, len(rows), len(rows[0]) if rows else 0)
-        columns = [_spell_column(column) for column in np.array(rows, dtype=object).T]
+        columns = [_spell_column(column) for column in _with_failures(rows, failed.get(tab, {})).T]
         cells, lines, typed = tidy_cells(
             (texts for texts, _ in columns), np.arange(1, len(rows) + 1), [typed for _, typed in columns]
         )
@@ -39,18 +41,12 @@ def read_workbook(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
     return sheets
 
 
-def refuse_sprawling_sheets(archive: zipfile.ZipFile, name: str) -> None:
-    """A sheet is loaded as a full rectangle, so one cell in a far corner would take all memory."""
-    for part in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-            xml = archive.read(part)
-            filled = rb"[^>/]*><"  # a cell with formatting alone closes itself, and is not loaded
-            wide = set(re.findall(rb' r="([A-Z]{2,})\d+"' + filled, xml))
-            if wide:
-                letters = max(wide, key=lambda column: (len(column), column))[:4]
-                width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-                height = max(map(int, re.findall(rb' r="[A-Z]+(\d{1,12})"' + filled, xml)), default=0)
-                refuse_above(name, width * height, "cells in a workbook's sheet")
+def _with_failures(rows: list[list[Any]], failed: Mapping[Cell, str]) -> np.ndarray:
+    grid = np.array(rows, dtype=object)
+    for cell, text in failed.items():
+        if rows and cell[0] < grid.shape[0] and cell[1] < grid.shape[1]:
+            grid[cell] = text
+    return grid
 
 
 def _spell_column(column: np.ndarray) -> tuple[pa.Array, Flags]:

@@ -10,16 +10,18 @@ from auction.files.local_time import NO_TIME, both_passes
 from auction.files.numbers import NO_VALUE
 from auction.files.options import how_to_set
 from auction.files.plain_series import currency_in, period_ends
-from auction.files.publishers.layout import Layout, chosen_column, column, keeps_zones, matching, value_column
+from auction.files.publishers.layout import Layout, chosen_column, column, matching, value_column
+from auction.files.publishers.zones import other_names
 from auction.files.readings import Readings, Request
 from clearing.arrays import Flags, Floats, Ints
 from clearing.errors import InputError
 
 _PERIOD = r"(mtu|isp|time_interval|(im)?balanc\w+_(settlement_period|time_unit))(_?\(.*\))?"
-_DAY_AHEAD = r"day_ahead_price.*"
+_DAY_AHEAD = r"day_ahead(_price.*|_?\(.*/mwh\))"
 _ACTIVATED = r"(.*_)?(up|down)_price.*"
 _IMBALANCE = r"(\+|positive|negative)?_?imbalance_price.*"
 _PLACES = {"utc": "UTC", "cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+_DASH = "[-\u2013]"
 _AREA = r"\b(?:BZN|SCA|MBA|CTA|IPA|IBA|LFA|CTY)\|"
 
 
@@ -47,15 +49,15 @@ def _zones(body: Body, request: Request) -> pd.Series:
                 f"{body.name}: holds several areas side by side; {how_to_set('column', body.headers[-1])}."
             )
         names = pd.Series(headed[0] if len(set(headed)) == 1 else "", index=body.cells.index, dtype="str")
-    return request.keep_chosen(body, "zone", names, lambda name: [f"BZN|{name}", name[:2]])
+    return request.keep_chosen(body, "zone", names, lambda name: [f"BZN|{name}", *other_names(name)])
 
 
 def _periods(
     body: Body, request: Request, values: list[int], zones: pd.Series
-) -> tuple[Ints, Ints, pd.Series | str]:
+) -> tuple[Ints, Ints, pd.Series]:
     """Starts, ends and zones, once the blank rows that stand for the skipped spring hour are dropped."""
     at, place = column(body, _PERIOD, "the period"), _place(body, request)
-    halves = [body.cells[at].str.replace(cut, "", regex=True) for cut in (r"\s+-\s.*", r"^.*\s-\s+")]
+    halves = [body.cells[at].str.replace(cut, "", regex=True) for cut in (f" +{_DASH} .*", f"^.* {_DASH} +")]
     begins = body.written_times({at: halves[0]}, "dmy")[at]
     body.raise_faults()
     skipped = (
@@ -65,7 +67,7 @@ def _periods(
     zones = zones[~skipped].reset_index(drop=True)
     begins, ends = (body.written_times({at: half[~skipped]}, "dmy")[at] for half in halves)
     starts = body.instants(at, begins, place, [zones])
-    return starts, period_ends(body, at, starts, begins, ends, place), zones if keeps_zones(request) else ""
+    return starts, period_ends(body, at, starts, begins, ends, place), zones
 
 
 def _keep_sequence(body: Body, request: Request, names: pd.Series) -> None:
@@ -123,8 +125,8 @@ def _read_by_direction(body: Body, request: Request, columns: dict[str, list[int
 
 
 def _read_activated(body: Body, request: Request) -> Readings:
-    body_kinds = body.cells[column(body, "reserve_type", "the reserve type")]
-    _keep_sequence(body, request, body_kinds)
+    kinds = body.cells[column(body, "reserve_type", "the reserve type")]
+    _keep_sequence(body, request, kinds)
     return _read_by_direction(
         body, request, {way: matching(body, f"(.*_)?{way}_price.*") for way in ("up", "down")}
     )

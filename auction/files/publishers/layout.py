@@ -4,10 +4,15 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from auction.files.body import Body
 from auction.files.faults import listed
-from auction.files.readings import EVERY_ZONE, Readings, Request
+from auction.files.local_time import on_the_clock
+from auction.files.readings import Readings, Request
 from auction.files.sheet import Sheet
+from auction.files.time_spellings import DAY, MINUTE
+from clearing.arrays import Floats, Ints
 from clearing.errors import InputError
 
 
@@ -57,6 +62,13 @@ def value_column(body: Body, request: Request, pattern: str) -> int:
     return column(body, pattern, request.quantity) if chosen is None else chosen
 
 
-def keeps_zones(request: Request) -> bool:
-    """A publisher's single zone answers for whatever the case calls its own."""
-    return request.ref.zone == EVERY_ZONE
+def counted_periods(body: Body, days: Ints, numbers: Floats, at: int, place: str) -> tuple[Ints, Ints]:
+    """Starts and ends of quarter-hours that are counted from midnight: up to 92, 96 or 100 a day."""
+    body.require_times(days)
+    midnight, quarter = on_the_clock(days, place), 15 * MINUTE
+    in_day = (on_the_clock(days + DAY, place) - midnight) // quarter
+    valid = (numbers >= 1) & (numbers <= in_day) & (numbers == np.round(numbers))
+    body.flag_cells(~valid, at, "is not the number of a quarter-hour of that day. Correct it.")
+    body.raise_faults()
+    ends = midnight + numbers.astype(np.int64) * quarter
+    return ends - quarter, ends

@@ -1,11 +1,12 @@
 """PJM Data Miner 2: locational prices."""
 
 from auction.files.body import Body
-from auction.files.publishers.layout import Layout, keeps_zones, matching, value_column
+from auction.files.publishers.layout import Layout, matching, value_column
 from auction.files.readings import Readings, Request
 from auction.files.time_spellings import HOUR
 
 _PLACE = "America/New_York"
+_DAY_AHEAD = ".*(lmp|price)_da"
 
 
 def _read(body: Body, request: Request) -> Readings:
@@ -25,15 +26,19 @@ def _read(body: Body, request: Request) -> Readings:
     starts = body.instants(
         at, body.written_times({at: body.cells[at]}, "mdy")[at], "UTC" if in_utc else _PLACE, keys
     )
-    day_ahead = request.quantity == "price"
+    day_ahead = request.quantity == "price" and bool(matching(body, _DAY_AHEAD))
+    if request.quantity == "price" and not day_ahead:
+        request.warn(f"{request.ref.path}: holds real-time prices, which stand in for day-ahead prices here.")
     price = value_column(body, request, "total_lmp_da" if day_ahead else "total_lmp_rt")
-    zone = keys[0] if keys and keeps_zones(request) else ""
+    zone = keys[0] if keys else ""
     values = body.numbers([price], ".")[price]
     return Readings(_PLACE, "USD").add(body, starts, starts + HOUR if day_ahead else None, values, zone)
 
 
 _TIME = "datetime_beginning_(utc|ept)"
 LAYOUTS = [
-    Layout("PJM's export of day-ahead prices", [_TIME, ".*(lmp|price)_da"], ["price"], _read),
-    Layout("PJM's export of real-time prices", [_TIME, ".*(lmp|price)_rt"], ["imbalance_price"], _read),
+    Layout("PJM's export of day-ahead prices", [_TIME, _DAY_AHEAD], ["price"], _read),
+    Layout(
+        "PJM's export of real-time prices", [_TIME, ".*(lmp|price)_rt"], ["imbalance_price", "price"], _read
+    ),
 ]

@@ -151,7 +151,7 @@ def _warn_of_lost_bids(
         rejected = f"{file}: the rules reject {counts.sum():,} of {len(bids):,} bids ({reasons})."
         files.warn(f"{rejected} {misleading}" if awarded_only else rejected)
     elif awarded_only:
-        shortfall = tender.exact_needs.shortfall(tender.by_area(tender.mw))
+        shortfall = tender.needs.shortfall(tender.by_area(tender.mw))
         unmet_mw = shortfall.common_mw + tender.needs.by_auction(shortfall.core_mw)
         if short := int((unmet_mw > TOLERANCE_MW).sum()):
             files.warn(f"{file}: falls short of the requirement in {short:,} auctions. {misleading}")

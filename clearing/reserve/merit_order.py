@@ -29,7 +29,7 @@ def merit_order(tender: Tender, bounds: Bounds) -> Floats:
     """The award of each admitted bid. Giving up an elastic step competes as a bid at the step's worth."""
     needs, step_mw, count = tender.needs, tender.market.rules.award_step_mw, len(tender.mw)
     area = np.concatenate([tender.area, needs.step_area])
-    rank = _ranks(tender, needs.auction[area])
+    rank = _ranks(tender)
     free_mw = bounds.upper_mw - bounds.lower_mw
 
     held_mw = tender.by_area(bounds.lower_mw)
@@ -40,34 +40,21 @@ def merit_order(tender: Tender, bounds: Bounds) -> Floats:
     held_mw += total_by(area, floor_mw, needs.size)
     offer_mw -= floor_mw
 
-    # Among equal scores, what serves its own area goes before what would be exported.
-    home_mw = fill(area, rank, offer_mw, needs.demand_mw - held_mw, step_mw)
-    export_mw = fill(
-        area, rank, offer_mw - home_mw, needs.most_mw - np.maximum(held_mw, needs.demand_mw), step_mw
-    )
-    level = _levels(tender, needs.auction[area]) * 2 * (len(area) + 1) + rank
-    common_mw = fill(
-        np.tile(needs.auction[area], 2),
-        np.concatenate([level, level + len(area) + 1]),
-        np.concatenate([home_mw, export_mw]),
-        needs.by_auction(needs.demand_mw - np.minimum(held_mw, needs.most_mw)),
-        step_mw,
-    )
-    taken_mw = core_mw + (floor_mw + common_mw.reshape(2, -1).sum(axis=0))[:count]
-    return bounds.lower_mw + fill(tender.area, rank[:count], free_mw, tender.by_area(taken_mw), step_mw)
+    within_limit_mw = fill(area, rank, offer_mw, needs.most_mw - held_mw, step_mw)
+    open_mw = needs.by_auction(needs.demand_mw - np.minimum(held_mw, needs.most_mw))
+    common_mw = fill(needs.auction[area], rank, within_limit_mw, open_mw, step_mw)
+
+    # Each area's total is handed out once more, so that a tie is rounded to whole steps only once.
+    taken_mw = tender.by_area(core_mw + (floor_mw + common_mw)[:count])
+    return bounds.lower_mw + fill(tender.area, rank[:count], free_mw, taken_mw, step_mw)
 
 
-def _levels(tender: Tender, auction: Ints) -> Ints:
-    """Numbers the distinct scores of bids and steps. A step comes after the bids of its own worth."""
-    score = np.concatenate([tender.score, tender.needs.step_worth])
-    return _dense_rank(auction, score, np.arange(len(score)) >= len(tender.score))
-
-
-def _ranks(tender: Tender, auction: Ints) -> Ints:
-    """The order of acceptance. Only divisible bids can share a rank, and only under pro rata."""
+def _ranks(tender: Tender) -> Ints:
+    """By score. Among equals, bids that share pro rata go first, then the other bids by id, then steps."""
+    count, worth = len(tender.mw), tender.needs.step_worth
     takes_turns = (tender.min_mw > 0) | (tender.market.rules.ties == "by_id")
-    turn = np.where(takes_turns, np.arange(len(takes_turns)), -1)
-    return _dense_rank(_levels(tender, auction), np.pad(turn, (0, len(auction) - len(turn))))
+    turn = np.append(np.where(takes_turns, np.arange(count), -1), np.full(len(worth), count))
+    return _dense_rank(np.append(tender.score, worth), turn)
 
 
 def _dense_rank(*keys: np.ndarray) -> Ints:

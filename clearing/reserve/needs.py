@@ -4,7 +4,7 @@ An auction is one product in one direction. A cell is one zone in one auction, n
 An area is what has limits and a price: a cell, or a block of cells under the number of its first.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,12 +27,14 @@ class Shortfall:
 
 @dataclass(frozen=True, eq=False)
 class Needs:
-    """Arrays by area, and the elastic steps sorted by area and falling worth."""
+    """Arrays by area, and by elastic step.
+
+    Where awards follow a step, each zone's demand and core share are rounded up to it, its export limit down.
+    """
 
     zone_count: int
     area_of_cell: Ints
     cell_fixed_mw: Floats
-    fixed_mw: Floats
     core_mw: Floats
     export_limit_mw: Floats
     step_cell: Ints
@@ -49,26 +51,27 @@ class Needs:
             table[name].to_numpy()[row] for name in ("mw", "price", "core_mw", "export_limit_mw")
         )
         area = _areas(cell, table["block"].to_numpy()[row], zone_count, size)
-        cell_fixed_mw = total_by(cell, np.where(np.isinf(worth), mw, 0), size)
+        fixed_mw = total_by(cell, np.where(np.isinf(worth), mw, 0), size)
         # A zone without a row takes no part in that auction, so it exports nothing.
         cell_limit_mw = np.where(np.bincount(cell, minlength=size), -highest_by(cell, -limit_mw, size), 0)
         steps = np.flatnonzero(np.isfinite(worth))
-        steps = steps[np.lexsort((mw[steps], cell[steps], -worth[steps], area[cell[steps]]))]
+        steps = steps[np.lexsort((mw[steps], -worth[steps], cell[steps]))]
+        reach_mw = fixed_mw[cell[steps]] + running_total_by(cell[steps], mw[steps])
+        lot_mw = market.rules.award_step_mw
         return cls(
             zone_count,
             area,
-            cell_fixed_mw,
-            total_by(area, cell_fixed_mw, size),
-            total_by(area[cell], core_mw, size),
-            total_by(area, cell_limit_mw, size),
+            rounded_up(fixed_mw, lot_mw),
+            total_by(area, rounded_up(total_by(cell, core_mw, size), lot_mw), size),
+            total_by(area, rounded_down(cell_limit_mw, lot_mw), size),
             cell[steps],
             np.minimum(worth[steps], market.rules.price_cap),
-            mw[steps],
+            rounded_up(reach_mw, lot_mw) - rounded_up(reach_mw - mw[steps], lot_mw) if lot_mw else mw[steps],
         )
 
     @property
     def size(self) -> int:
-        return len(self.fixed_mw)
+        return len(self.area_of_cell)
 
     @property
     def auction_count(self) -> int:
@@ -78,6 +81,10 @@ class Needs:
     def auction(self) -> Ints:
         """By area."""
         return np.arange(self.size) // self.zone_count
+
+    @cached_property
+    def fixed_mw(self) -> Floats:
+        return total_by(self.area_of_cell, self.cell_fixed_mw, self.size)
 
     @cached_property
     def step_area(self) -> Ints:
@@ -95,19 +102,6 @@ class Needs:
 
     def by_auction(self, by_area: Floats) -> Floats:
         return by_area.reshape(-1, self.zone_count).sum(axis=1)
-
-    def on_step(self, step_mw: float) -> "Needs":
-        """Each area's demand curve and core share rounded up to the step, and its export limit down."""
-        if not step_mw:
-            return self
-        reach_mw = self.fixed_mw[self.step_area] + running_total_by(self.step_area, self.step_mw)
-        return replace(
-            self,
-            fixed_mw=rounded_up(self.fixed_mw, step_mw),
-            core_mw=rounded_up(self.core_mw, step_mw),
-            export_limit_mw=rounded_down(self.export_limit_mw, step_mw),
-            step_mw=rounded_up(reach_mw, step_mw) - rounded_up(reach_mw - self.step_mw, step_mw),
-        )
 
     def shortfall(self, awarded_mw: Floats) -> Shortfall:
         """What stays open with `awarded_mw` in each area. The steps of least worth are given up first."""

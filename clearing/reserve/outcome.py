@@ -97,7 +97,7 @@ def _awards(tender: Tender, awarded_mw: Floats, verdict: Ints, cell_price: Float
 
 def _procured(standing: Standing, cell_mw: Floats) -> tuple[Floats, Floats, Floats]:
     """By cell: the requirement, its unmet part, and the TSO's value for each hour."""
-    needs, shortfall = standing.tender.exact_needs, standing.shortfall
+    needs, shortfall = standing.tender.needs, standing.shortfall
     lack_mw = np.maximum(needs.fixed_mw - standing.area_mw - shortfall.core_mw, 0)
     area_unmet_mw = shortfall.core_mw + _shared(shortfall.common_mw, needs.auction, lack_mw)
     unmet_mw = _shared(area_unmet_mw, needs.area_of_cell, np.maximum(needs.cell_fixed_mw - cell_mw, 0))

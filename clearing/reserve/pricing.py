@@ -24,12 +24,12 @@ class Standing:
 
     @cached_property
     def shortfall(self) -> Shortfall:
-        return self.tender.exact_needs.shortfall(self.area_mw)
+        return self.tender.needs.shortfall(self.area_mw)
 
     @cached_property
     def at_export_limit(self) -> Flags:
         needs = self.tender.needs
-        forgone_mw = total_by(needs.step_area, needs.shortfall(self.area_mw).forgone_mw, needs.size)
+        forgone_mw = total_by(needs.step_area, self.shortfall.forgone_mw, needs.size)
         return self.area_mw + forgone_mw >= needs.most_mw - TOLERANCE_MW
 
     @cached_property
@@ -47,7 +47,7 @@ class Standing:
 
     def marginal(self, bid_price: Floats, each_its_own: bool = False) -> Floats:
         """By area. An elastic step given up counts as accepted at its worth, and a shortage at the cap."""
-        needs, cap = self.tender.exact_needs, self.tender.market.rules.price_cap
+        needs, cap = self.tender.needs, self.tender.market.rules.price_cap
         given_up = self.shortfall.forgone_mw > TOLERANCE_MW
         worth = highest_by(needs.step_area[given_up], needs.step_worth[given_up], needs.size)
         highest = self._highest(bid_price)

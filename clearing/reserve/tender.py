@@ -38,7 +38,7 @@ class Tender:
     """By row of `bids`: index into BREACHES, or ADMITTED."""
     cell_of_row: Ints
     """By row of `bids`; -1 where the market has no such zone or direction."""
-    exact_needs: Needs
+    needs: Needs
     row: Ints
     """This and the following are by admitted bid."""
     score: Floats
@@ -46,11 +46,6 @@ class Tender:
     mw: Floats
     min_mw: Floats
     """On the step; 0 for a bid that can be awarded any step."""
-
-    @cached_property
-    def needs(self) -> Needs:
-        """What is put out to tender."""
-        return self.exact_needs.on_step(self.market.rules.award_step_mw)
 
     @cached_property
     def area(self) -> Ints:

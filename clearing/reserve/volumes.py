@@ -29,6 +29,8 @@ def fill(group: Ints, rank: NDArray, size_mw: Floats, wanted_mw: Floats, step_mw
 
     With a step, shares are whole steps: the largest remainders get the odd ones, then the earlier items.
     """
+    if not (wanted_mw > 0).any():
+        return np.zeros(len(group))
     order = np.lexsort((rank, group))
     unit = step_mw or 1.0
     group, size, wanted = group[order], size_mw[order] / unit, wanted_mw / unit

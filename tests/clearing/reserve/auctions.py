@@ -1,0 +1,42 @@
+"""Small reserve auctions, written briefly."""
+
+import pandas as pd
+
+from clearing.audit.reserve import audit_reserve
+from clearing.bids import ReserveBids
+from clearing.grid import TimeGrid
+from clearing.reserve import Requirement, ReserveMarket, ReserveRules, clear_reserve
+
+START = pd.Timestamp("2025-01-15 00:00", tz="Europe/Berlin")
+
+
+def products(count=1, hours=1):
+    return TimeGrid.by_clock(START, START + pd.Timedelta(hours=count * hours), 60 * hours)
+
+
+def bids_of(price, mw, **columns):
+    """Bids b0, b1, ... for the first product, each its own bidder."""
+    names = [f"b{number}" for number in range(len(price))]
+    return ReserveBids.of(**{"id": names, "bidder": names, "period": 0, "price": price, "mw": mw} | columns)
+
+
+def market_of(requirement, name="fcr", grid=None, **rules):
+    """`requirement` is a volume or the columns of one."""
+    columns = requirement if isinstance(requirement, dict) else {"mw": requirement}
+    rules = ReserveRules(**{"price_cap": 100} | rules)
+    return ReserveMarket(name, grid or products(), rules, requirement=Requirement.of(**columns))
+
+
+def cleared(bids, market):
+    result = clear_reserve(bids, market)
+    violations = audit_reserve(result)
+    assert not violations, violations
+    return result
+
+
+def awarded(result):
+    return result.awards["awarded_mw"].tolist()
+
+
+def zone_prices(result):
+    return dict(zip(result.prices["zone"], result.prices["price"], strict=True))

@@ -44,12 +44,11 @@ class Body(FaultLog):
         if not self.sheet.delimiter:
             return
         width = max(at for at, header in enumerate(self.headers) if header) + 1
+        mark = quoted(self.sheet.delimiter.replace(NO_DELIMITER, ","))
+        remedy = f"Quote a cell that holds {mark}, or name the further column."
         self.flag(
             (self.cells.iloc[:, width:] != "").any(axis=1),
-            lambda _: (
-                f"the row has more cells than the header's {width}. Quote a cell that "
-                f"holds {quoted(self.sheet.delimiter.replace(NO_DELIMITER, ','))}, or name the further column."
-            ),
+            lambda _: f"the row has more cells than the header's {width}. {remedy}",
         )
 
     def numbers(
@@ -60,10 +59,7 @@ class Body(FaultLog):
         shown = marks_shown(cells.values())
         values = {}
         for at, column in cells.items():
-            marks = column.marks_shown() or shown or ({usual} if usual else set())
-            decimal: str | None = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
-            if not marks and not decimal and column.values(None)[1].any():
-                decimal = self._decimal_from_elsewhere(at)
+            decimal = self._decimal(at, column.marks_shown() or shown, usual)
             value, ambiguous = column.values(decimal)
             remedy = how_to_set("decimal", ".", ",")
             self.flag_cells(
@@ -83,25 +79,29 @@ class Body(FaultLog):
         typed = self.sheet.typed.get(at)
         return NumberCells(self.cells[at], None if typed is None else typed[self._rows], percent)
 
-    def _decimal_from_elsewhere(self, at: int) -> str | None:
-        """Where commas part the cells, or nothing does, 1.234 is what programs write for a fraction."""
-        if (
-            self.sheet.delimiter in (",", NO_DELIMITER)
-            and not self.cells[at].str.contains(",", regex=False).any()
-        ):
+    def _decimal(self, at: int, shown: set[str], usual: str | None) -> str | None:
+        """The column's decimal mark; None reads each cell in the one way that it allows."""
+        if binding := self.options.binding("decimal"):
+            return binding
+        if shown:
+            return min(shown) if len(shown) == 1 else self.options.decimal
+        # Where commas part the cells, 1.234 is what programs write for a fraction.
+        by_commas = self.sheet.delimiter == "," or (
+            self.sheet.delimiter == NO_DELIMITER and not self.options.decimal
+        )
+        if by_commas and not self.cells[at].str.contains(",", regex=False).any():
             return "."
-        return None
+        return usual or self.options.decimal
 
     def written_times(
         self, texts: Mapping[int, pd.Series], usual: str | None = None
     ) -> dict[int, WrittenTimes]:
-        """The times as written. `usual` is the publisher's date order, which outranks the setting."""
+        """The times as written. `usual` is the publisher's date order, which outranks the case's."""
         cells = {at: TimeCells(column) for at, column in texts.items()}
         orders = possible_orders(list(cells.values()))
-        if usual in orders:
-            orders = [usual]
-        elif self.options.date_order and (len(orders) > 1 or self.options.date_order == "ymd" or not usual):
-            orders = [self.options.date_order]
+        preferred = usual or self.options.date_order
+        if order := self.options.binding("date_order") or (preferred in (*orders, "ymd") and preferred):
+            orders = [order]
         written = {at: column.written(orders) for at, column in cells.items()}
         for at, times in written.items():
             remedy = how_to_set("date_order", "dmy", "mdy")

@@ -28,7 +28,7 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
         raise InputError(
             f"{name}: this is a web page, XML, JSON or PDF, not a table. Export it as CSV or xlsx."
         )
-    delimiter = options.delimiter or _find_delimiter(head)
+    delimiter = options.binding("delimiter") or _find_delimiter(head, options.delimiter)
     refuse_above(name, text.count(delimiter), "cells")
     physical = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     quoted = '"' in text
@@ -43,11 +43,11 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
     return Sheet(name, cells, lines, options, delimiter=delimiter, assumed_encoding=assumed_encoding)
 
 
-def _find_delimiter(head: str) -> str:
+def _find_delimiter(head: str, preferred: str | None) -> str:
     """The mark that cuts the first lines into the most cells that each look like one value."""
     lines = [line[:20_000] for line in head.split("\n") if line.strip()][:200]
     scores = {NO_DELIMITER: 0}
-    for mark in "\t;,|":
+    for mark in (preferred or "") + "\t;,|":
         rows = [
             next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines if mark in line
         ]

@@ -1,4 +1,4 @@
-"""How large a file may be. Each limit is checked before the memory that it guards is taken."""
+"""How large a file may be: well above real use, and checked before any value is parsed."""
 
 from clearing.errors import InputError
 

@@ -10,7 +10,7 @@ from clearing.settings import Duration, Settings
 
 
 class ReadOptions(Settings):
-    """The `[files]` table: defaults for every file of the case."""
+    """The `[files]` table: how to read what a file's content leaves open."""
 
     encoding: str | None = Field(
         None, description='Encoding of text that is not Unicode, such as "cp1250". Default: Windows-1252.'
@@ -42,6 +42,10 @@ class ReadOptions(Settings):
         except (LookupError, ValueError):
             raise ValueError(f'"{name}" is not a text encoding; write it like "cp1250" or "utf-8"') from None
         return name
+
+    def binding(self, key: str) -> Any:
+        """A setting made for this very file. One inherited from the case settles only what is ambiguous."""
+        return getattr(self, key) if key in self.model_fields_set else None
 
 
 class FileRef(ReadOptions):
@@ -84,8 +88,8 @@ class FileRef(ReadOptions):
 
     def with_defaults(self, options: ReadOptions) -> "FileRef":
         """This file's settings, with the case's where it has none."""
-        unset = (key for key in ReadOptions.model_fields if getattr(self, key) is None)
-        return self.model_copy(update={key: getattr(options, key) for key in unset})
+        own = {key: value for key, value in self if value is not None and key in self.model_fields_set}
+        return FileRef.model_construct(set(own), **(dict(options) | own))
 
 
 def how_to_set(key: str, *values: str) -> str:

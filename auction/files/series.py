@@ -80,7 +80,8 @@ class TimeSeries:
 
     def covers(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
         """Whether every zone and direction has a value throughout the span."""
-        edges = np.array([_instant(start), _instant(end)])
+        first, last = _instant(start), _instant(end)
+        edges = np.unique([first, min(first + HOUR, last), last])  # so a lone row vouches for an hour at most
         return not any(np.isnan(track.values_of(track.cut(edges)[1])).any() for track in self.tracks.values())
 
     def samples(

@@ -16,7 +16,7 @@ _NOT_COMPUTED = re.compile(
 
 
 def failed_formulas(archive: zipfile.ZipFile, name: str) -> dict[str, dict[Cell, str]]:
-    """By sheet, the cells that hold an error or a formula never computed, which would otherwise read as blank.
+    """By sheet, the cells with an error or a formula never computed, which would otherwise read as blank.
 
     Refuses a sheet that sprawls: it is loaded as a full rectangle, so one far cell would take all memory.
     """

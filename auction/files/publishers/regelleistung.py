@@ -55,12 +55,16 @@ def _keep_one_tender(body: Body, request: Request) -> None:
     if (at := body.find("tender_number", "round")) is None:
         return
     rounds = body.cells[at]
-    if request.ref.sequence is None and rounds.nunique() > 1 and (rounds == "1").any():
-        # A second round only tops up the few countries that the first left short.
-        request.warn(f'{body.name}: took each day\'s first tender. For the second, set sequence = "2".')
-        body.keep((rounds == "1").to_numpy())
-    else:
+    if request.ref.sequence is not None:
         request.keep_chosen(body, "sequence", rounds)
+        return
+    # A later round only tops up the countries left short, unless the day's first round failed altogether.
+    days = body.cells[column(body, _DAY, "the date")]
+    number = pd.factorize(rounds, sort=True)[0]
+    earliest = number == pd.Series(number).groupby(days).transform("min").to_numpy()
+    if not earliest.all():
+        request.warn(f'{body.name}: took each day\'s earliest tender. For the second, set sequence = "2".')
+        body.keep(earliest)
 
 
 def _read(body: Body, request: Request) -> Readings:

@@ -1,0 +1,160 @@
+"""A bus fleet through the market day."""
+
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from bidders.bus.baseline import Baseline
+from bidders.bus.formats import FORMATS, BidFormat
+from bidders.bus.reserve import ReserveDay, through_days
+from bidders.bus.settings import BusFleetSettings
+from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate, Tentative
+from bidders.reserve.activation import share_out
+from bidders.reserve.blocks import Blocks
+from bidders.reserve.offers import reserve_bids
+from bidders.reserve.provider import ReserveProvider
+from bidders.vehicles.aggregation import KWH_PER_MWH
+from bidders.vehicles.days import FleetDays
+from bidders.vehicles.feasibility import explain
+from bidders.vehicles.following import deviation_kwh
+from bidders.vehicles.handover import handover_kwh
+from bidders.vehicles.holding import Holding
+from bidders.vehicles.network import ChargingNetwork
+from bidders.vehicles.plugging import Schedule
+from bidders.vehicles.response import respond
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Floats
+from clearing.bids import Book, ReserveBids, StorageBid
+from clearing.grid import MINUTE, TimeGrid
+from clearing.solver import InfeasibleError
+
+
+class BusFleet(ReserveProvider):
+    def __init__(self, name: str, settings: BusFleetSettings, context: Context, timetable: Timetable) -> None:
+        super().__init__(name, settings, context)
+        self.settings, self._timetable, self._days = settings, timetable, FleetDays(timetable, context)
+        try:
+            self._handover_kwh = handover_kwh(timetable, self._days.edges, context.solver)
+        except InfeasibleError:
+            raise explain(name, timetable, context.solver, self._clock) from None
+        self._baseline = Baseline(timetable.vehicles.start_kwh, context.solver)
+        self._format: BidFormat
+        self._schedule: Schedule | None = None
+        self._holding: Holding | None = None
+        self._unheld_mw_hours = 0.0
+
+    def bid(self, gate: Gate) -> Book | ReserveBids | None:
+        if gate.market == DAY_AHEAD:
+            return self._energy_bid(gate)
+        if self.settings.bid == "asap" or not self.settings.most_reserve_mw(gate.market):
+            return None
+        days = [
+            index
+            for index, day in enumerate(self.context.days)
+            if gate.grid.start <= day.start < gate.grid.end
+        ]
+        offer = through_days([self._reserve_day(day, gate).offer(gate, self.settings) for day in days], gate)
+        self.note(gate, offer)
+        energy_price = self.energy_bids_around(gate, self.settings.activation_spread)
+        return reserve_bids(
+            self.name, self.settings, gate, offer.mw[None], offer.opportunity_cost, energy_price
+        )
+
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        return self._format.revise(bid, tentative)
+
+    def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
+        super().take_awards(gate, awards)
+        if gate.market == DAY_AHEAD:
+            self._schedule = self._format.schedule(self._bought_mw(gate.day))
+        elif self._schedule is not None and (awards["awarded_mw"] > 0).any():
+            reserve = self._reserve_day(self._days.today, gate)
+            (self._schedule, self._holding), self._unheld_mw_hours = (
+                reserve.schedule(),
+                reserve.unheld_mw_hours,
+            )
+
+    def deliver(self, dispatch: Dispatch) -> Delivery:
+        planned, day, efficiency = self._schedule, dispatch.day, self.settings.efficiency
+        assert planned is not None
+        actual = planned
+        if self._holding is not None and dispatch.requested_mw:
+            actual = respond(planned, self._holding, np.sum(list(dispatch.requested_mw.values()), axis=0))
+        planned_mw, drawn_mw = planned.drawn_mw, actual.drawn_mw
+        award_kwh = self._bought_mw(day) * day.hours * KWH_PER_MWH * efficiency
+        figures = self._baseline.live_through(
+            planned.timetable, self._days.present(self._days.today), day, dispatch.prices
+        )
+        figures |= self.unheld_figure(self._unheld_mw_hours)
+        if not self._baseline.kept_queue:
+            self.context.warn(
+                f"{self.name}: first come, first served strands a bus, so `asap` lets the needy go first."
+            )
+        delivery = Delivery(
+            drawn_mw,
+            value=self._value_of_charge(actual) - self.holding_cost(day),
+            activated_mw=share_out(dispatch.requested_mw, planned_mw - drawn_mw),
+            shortfall_kwh=deviation_kwh(planned.totals_kwh(day.edge_minutes), award_kwh) / efficiency,
+            figures={**figures, **self._format.figures, "repluggings": actual.repluggings()},
+            tables={"schedules": self._days.close_day(actual), **self.offer_tables()},
+        )
+        self._schedule = self._holding = None
+        del self._format
+        return delivery
+
+    def _clock(self, minute: int) -> str:
+        layout = "%H:%M" if len(self.context.days) == 1 else "%Y-%m-%d %H:%M"
+        return (self.context.span.start + minute * MINUTE).strftime(layout)
+
+    def _bought_mw(self, day: TimeGrid) -> Floats:
+        bought_mw = self.positions.bought_mw(day)
+        assert bought_mw is not None
+        return bought_mw
+
+    def _timetable_of(self, day: int) -> Timetable:
+        """A later day is taken to start with the least charge that it may."""
+        start_kwh = self._days.soc_kwh if day == self._days.today else self._handover_kwh[day - 1]
+        return self._days.timetable_of(day, start_kwh, self._handover_kwh[day])
+
+    def _expected_prices(self, gate: Gate, day: TimeGrid) -> Floats:
+        expected = self.expected_energy_prices(gate, day)
+        return np.zeros(day.size) if expected is None else expected
+
+    def _reserve_day(self, day: int, gate: Gate) -> ReserveDay:
+        periods = self.context.days[day]
+        blocks = Blocks.of(periods, self.context)
+        bought = self._schedule if day == self._days.today else None
+        net_prices = self._expected_prices(gate, periods) - self.settings.threshold_price
+        sold_mw = blocks.sold_mw(self.positions)
+        return ReserveDay(
+            self._timetable_of(day), bought, blocks, sold_mw, self.services, net_prices, self.context.solver
+        )
+
+    def _energy_bid(self, gate: Gate) -> Book:
+        settings, context = self.settings, self.context
+        self._schedule, self._holding, self._unheld_mw_hours = None, None, 0.0
+        if self.positions.reserve_mw(gate.day):
+            reserve = self._reserve_day(self._days.today, gate)
+            self._holding, self._unheld_mw_hours = reserve.holding(), reserve.unheld_mw_hours
+        held = (self._holding.margins, self._holding.cells) if self._holding else ()
+        network = ChargingNetwork(
+            self._timetable_of(self._days.today), gate.grid.edge_minutes, context.solver, *held
+        )
+        forecasts = settings.bid in ("steps", "blocks")
+        expected = self._expected_prices(gate, gate.grid) if forecasts else np.zeros(gate.grid.size)
+        rng = np.random.default_rng(
+            [context.seed, zlib.crc32(self.name.encode()), gate.day.start.toordinal()]
+        )
+        self._format = FORMATS[settings.bid](self.name, settings, network, gate, expected, rng)
+        return self._format.book()
+
+    def _value_of_charge(self, schedule: Schedule) -> float:
+        """Over all days, this adds up to the threshold price for what is charged beyond the span's need."""
+        vehicles, gained_kwh = (
+            self._timetable.vehicles,
+            schedule.charge_kwh.sum() - schedule.timetable.total_kwh.sum(),
+        )
+        if self._days.today == 0:
+            gained_kwh += min((vehicles.start_kwh - vehicles.end_kwh).sum(), self._timetable.total_kwh.sum())
+        return self.settings.threshold_price * gained_kwh / self.settings.efficiency / KWH_PER_MWH

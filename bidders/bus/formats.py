@@ -1,0 +1,166 @@
+"""The ways in which a fleet can bid for a day's energy, and the schedule that each makes of its award."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidders.bus.settings import BusFleetSettings
+from bidders.protocol import Gate, Tentative
+from bidders.steps import round_down, step_orders
+from bidders.vehicles.aggregation import KWH_PER_MWH, envelope, envelope_without_reserve, storage_bid
+from bidders.vehicles.following import cheapest, deviation_kwh, follow
+from bidders.vehicles.network import ChargingNetwork
+from bidders.vehicles.on_arrival import charge_on_arrival
+from bidders.vehicles.plugging import Schedule, plug_in
+from bidders.vehicles.rounds import Rounds
+from bidders.vehicles.whole_minutes import Plan
+from clearing.arrays import Floats
+from clearing.bids import Book, Orders, StorageBid
+
+_DRAWS_PER_BLOCK = 3
+
+
+@dataclass(eq=False)
+class BidFormat:
+    """One fleet's energy bid on one day. `figures` hold the gap of every heuristic step."""
+
+    name: str
+    settings: BusFleetSettings
+    network: ChargingNetwork
+    gate: Gate
+    expected_prices: Floats
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.figures: dict[str, float] = {}
+        self._plans: list[Plan] = []
+        self._kwh_per_mw = self.gate.grid.hours * KWH_PER_MWH * self.settings.efficiency
+
+    def book(self) -> Book:
+        raise NotImplementedError
+
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        return None
+
+    def schedule(self, bought_mw: Floats) -> Schedule:
+        """The award if the buses can take it; else the nearest profile that strands none."""
+        network, award_kwh = self.network, bought_mw * self._kwh_per_mw
+        plan = next(
+            (p for p in self._plans if not deviation_kwh(network.totals_kwh(p.solution), award_kwh)), None
+        )
+        if plan is None:
+            plan, gap_kwh = follow(network, award_kwh)
+            self.figures["shortfall_gap_kwh"] = gap_kwh / self.settings.efficiency
+        return plug_in(network, plan)
+
+    def _at_any_price(self, totals_kwh: Floats) -> Book:
+        mw = (totals_kwh / self._kwh_per_mw)[None]
+        return step_orders(self.name, self.settings.zone, self.gate, "buy", ["plan"], self.gate.price_cap, mw)
+
+    def _storage_book(self, published: bool) -> Book:
+        network, settings = self.network, self.settings
+        if network.parked.any():
+            limits = envelope(network, published)
+        else:
+            limits = envelope_without_reserve(
+                network.timetable, tuple(network.edges), network.solver, published
+            )
+        if published:
+            self.figures["soc_min_gap_kwh"] = limits.soc_min_gap_kwh
+        bid = storage_bid(
+            self.name, settings.zone, network.timetable, limits, settings.threshold_price, published
+        )
+        return Book(storage=(bid,))
+
+
+class Published(BidFormat):
+    """The five parameters of Zoltowska and Lin 2021. Not every award inside them can be delivered."""
+
+    def book(self) -> Book:
+        return self._storage_book(published=True)
+
+
+class Exact(BidFormat):
+    """The same parameters, and limits on sets of periods until the award can be delivered."""
+
+    def book(self) -> Book:
+        book = self._storage_book(published=False)
+        self._rounds = Rounds(self.network)
+        return book
+
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        net_prices = tentative.prices - self.settings.threshold_price
+        limits = self._rounds.limits(tentative.bought_mw * self._kwh_per_mw, net_prices, tentative.confirming)
+        return None if limits is None else bid.limited(limits)
+
+    def schedule(self, bought_mw: Floats) -> Schedule:
+        plan = self._rounds.plan_for(bought_mw * self._kwh_per_mw)
+        self._plans = [] if plan is None else [plan]
+        self.figures |= {"rounds": self._rounds.count, "cost_gap": self._rounds.cost_gap}
+        return super().schedule(bought_mw)
+
+
+class Asap(BidFormat):
+    """Charge on arrival, and buy that at any price."""
+
+    def book(self) -> Book:
+        self._schedule, _ = charge_on_arrival(self.network.timetable, self.network.solver)
+        return self._at_any_price(self._schedule.totals_kwh(self.network.edges))
+
+    def schedule(self, bought_mw: Floats) -> Schedule:
+        return self._schedule
+
+
+class Steps(BidFormat):
+    """The cheapest plan at the expected prices, bought at any price."""
+
+    def book(self) -> Book:
+        self._plans = [cheapest(self.network, self.expected_prices - self.settings.threshold_price)]
+        return self._at_any_price(self.network.totals_kwh(self._plans[0].solution))
+
+
+class Blocks(BidFormat):
+    """An exclusive group of plans, each the cheapest at the expected prices with another forecast error."""
+
+    def book(self) -> Book:
+        settings, gate = self.settings, self.gate
+        mw = round_down(self._profiles_kwh() / self._kwh_per_mw, gate.rules.bid_step_mw)
+        mwh = mw @ gate.grid.hours
+        # Every profile serves the same trips, so their values differ only by what the extra energy is worth.
+        # The smallest is bought at any price.
+        least_mwh, worth = mwh.min(), min(settings.threshold_price, gate.price_cap)
+        value = least_mwh * gate.price_cap + (mwh - least_mwh) * worth
+        profile, period = at = np.nonzero(mw > 1e-9)
+        orders = Orders.of(
+            id=f"{self.name} profile " + (profile + 1).astype(str),
+            bidder=self.name,
+            zone=settings.zone,
+            side="buy",
+            period=period,
+            price=(value[profile] / mwh[profile]).clip(gate.price_floor, gate.price_cap),
+            mw=mw[at],
+            type="block",
+            group=self.name,
+        )
+        return Book(orders)
+
+    def _profiles_kwh(self) -> Floats:
+        """The draws come in a fixed order, so a larger group contains every smaller one."""
+        settings, expected, hours = self.settings, self.expected_prices, self.gate.grid.edge_minutes[:-1] / 60
+        spread = settings.block_price_spread * (np.abs(expected).mean() or 1.0)
+        # Errors of neighbouring hours are alike.
+        likeness = np.linalg.cholesky(np.exp(-np.abs(hours - hours[:, None]) / 2))
+        profiles: list[Floats] = []
+        for draw in range(_DRAWS_PER_BLOCK * settings.blocks):
+            error = spread * likeness @ self.rng.standard_normal(len(hours)) * (draw > 0)
+            plan = cheapest(self.network, expected + error - settings.threshold_price)
+            totals_kwh = self.network.totals_kwh(plan.solution)
+            if all(deviation_kwh(totals_kwh, known) for known in profiles):
+                profiles.append(totals_kwh)
+                self._plans.append(plan)
+            if len(profiles) == settings.blocks:
+                break
+        return np.array(profiles)
+
+
+FORMATS = {"published": Published, "exact": Exact, "asap": Asap, "steps": Steps, "blocks": Blocks}

@@ -1,0 +1,93 @@
+"""A generator that bids its true costs."""
+
+import numpy as np
+
+from bidders.generator.plant import Plant, by_step_mw
+from bidders.generator.reserve import expected_profit, room_mw, tranche_edges_mw, ways
+from bidders.generator.settings import GeneratorSettings
+from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
+from bidders.reserve.activation import share_out
+from bidders.reserve.offers import Offer, admissible_mw, reserve_bids
+from bidders.reserve.provider import ReserveProvider
+from bidders.steps import round_up, step_orders
+from clearing.arrays import Floats
+from clearing.bids import Book, ReserveBids
+from clearing.bids.headroom import Headroom
+from clearing.reserve import FreeBids
+
+
+class Generator(ReserveProvider):
+    def __init__(
+        self, name: str, settings: GeneratorSettings, context: Context, availability: Floats
+    ) -> None:
+        super().__init__(name, settings, context)
+        self.settings = settings
+        self._plant = Plant(settings, availability, context, self.positions)
+
+    def bid(self, gate: Gate) -> Book | ReserveBids | None:
+        return self._energy_bids(gate) if gate.market == DAY_AHEAD else self._reserve_bids(gate)
+
+    def headroom(self, gate: Gate) -> Headroom:
+        capacity_mw = gate.grid.mean_of_minutes(self._plant.step_edges_mw(gate.grid)[-1])
+        return Headroom(self.name, np.zeros(gate.grid.size), capacity_mw)
+
+    def free_bids(self, gate: Gate) -> FreeBids | None:
+        if not self.settings.free_bids:
+            return None
+        plant, grid = self._plant, gate.grid
+        sold_mw, (low_mw, high_mw) = plant.sold_mw(gate.day), plant.free_range_mw(grid)
+        free_mw = grid.least_of_minutes(np.array([high_mw - sold_mw, sold_mw - low_mw]))
+        mw = admissible_mw(free_mw.clip(0, self.settings.most_reserve_mw(gate.market)), gate)
+        more_mw, less_mw = mw[:, grid.period_of_minute]
+        cost = [
+            plant.cost_between(grid, sold_mw, sold_mw + more_mw),
+            plant.cost_between(grid, sold_mw - less_mw, sold_mw),
+        ]
+        way, period = at = np.nonzero(mw)
+        direction = np.array(["up", "down"])[way]
+        price = (grid.mean_of_minutes(np.array(cost))[at] / mw[at]).round(6)
+        ids = f"{self.name} free " + direction
+        return FreeBids.of(
+            id=ids, bidder=self.name, direction=direction, period=period, price=price, mw=mw[at]
+        )
+
+    def deliver(self, dispatch: Dispatch) -> Delivery:
+        plant, day = self._plant, dispatch.day
+        sold_mw = plant.sold_mw(day)
+        output_mw = sum(dispatch.requested_mw.values(), sold_mw).clip(0, plant.step_edges_mw(day)[-1])
+        return Delivery(
+            drawn_mw=-output_mw,
+            value=-plant.cost_between(day, 0, output_mw).sum() / 60 - self.holding_cost(day),
+            activated_mw=share_out(dispatch.requested_mw, output_mw - sold_mw),
+            figures=self.unheld_figure((plant.free_range_mw(day)[0] - sold_mw).clip(min=0).sum() / 60),
+            tables=self.offer_tables(),
+        )
+
+    def _energy_bids(self, gate: Gate) -> Book:
+        """Output under downward reserve must run, so it takes any price; capacity under upward is held back."""
+        plant, grid = self._plant, gate.grid
+        low_mw, high_mw = plant.free_range_mw(grid)
+        must_run_mw = round_up(-grid.least_of_minutes(-low_mw), gate.rules.bid_step_mw)
+        edges_mw = grid.mean_of_minutes(plant.step_edges_mw(grid))
+        mw = np.vstack([must_run_mw, by_step_mw(edges_mw, must_run_mw, grid.least_of_minutes(high_mw))])
+        labels = ["must-run", *(str(step) for step in range(1, len(mw)))]
+        prices = np.vstack([[gate.price_floor], plant.step_cost.clip(min=gate.price_floor)])
+        return step_orders(self.name, self.settings.zone, gate, "sell", labels, prices, mw)
+
+    def _reserve_bids(self, gate: Gate) -> ReserveBids | None:
+        plant, most_mw = self._plant, self.settings.most_reserve_mw(gate.market)
+        if not most_mw:
+            return None
+        available_mw = room_mw(plant, gate).clip(max=most_mw)
+        offer = Offer(available_mw, admissible_mw(available_mw, gate), np.zeros_like(available_mw))
+        self.note(gate, offer)
+        edges_mw = tranche_edges_mw(offer.mw, len(plant.step_cost), gate)
+        mw = np.diff(edges_mw, axis=0).round(9)
+        periods = self.context.periods_of(gate.grid)
+        expected = None if gate.joint else self.expected_energy_prices(gate, periods)
+        cost = np.zeros_like(mw)
+        if expected is not None:
+            profit = expected_profit(plant, gate, edges_mw, expected[periods.period_of_minute])
+            cost = -np.diff(profit, axis=0) / np.maximum(mw, 1e-9)
+        energy_price = np.where(ways(gate)[0], plant.step_cost[-1], plant.step_cost[0])
+        return reserve_bids(self.name, self.settings, gate, mw, cost, energy_price)

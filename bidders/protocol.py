@@ -1,0 +1,120 @@
+"""What a bidder is: it bids at a gate, takes its awards, and delivers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import pandas as pd
+
+from clearing.arrays import Floats
+from clearing.bids import Book, ReserveBids, StorageBid
+from clearing.bids.headroom import Headroom
+from clearing.grid import MINUTE, TimeGrid
+from clearing.reserve import FreeBids, ReserveRules
+from clearing.settings import SolverSettings
+
+DAY_AHEAD = "day_ahead"
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What is public before the first gate opens. `span` and `days` have the day-ahead market's periods."""
+
+    span: TimeGrid
+    days: Sequence[TimeGrid]
+    products: Mapping[str, TimeGrid]
+    reserve_rules: Mapping[str, ReserveRules]
+    trades_energy: bool
+    solver: SolverSettings
+    seed: int
+    warn: Callable[[str], None]
+
+    def minutes_of(self, grid: TimeGrid) -> slice:
+        """Where a grid lies among the span's minutes."""
+        return slice((grid.start - self.span.start) // MINUTE, (grid.end - self.span.start) // MINUTE)
+
+    def periods_of(self, grid: TimeGrid) -> TimeGrid:
+        """The day-ahead periods that cover a grid of whole days."""
+        edges = self.span.edges
+        return TimeGrid(edges[(edges >= grid.start) & (edges <= grid.end)])
+
+
+class Expectation(Protocol):
+    def __call__(self, market: str, grid: TimeGrid, zone: str, direction: str = "") -> Floats | None:
+        """The price to expect in each period, from a file or from earlier days; None where nothing is known."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """One auction's call for bids. `grid` holds its periods or products; a product may outlast `day`."""
+
+    market: str
+    grid: TimeGrid
+    day: TimeGrid
+    rules: Any  # DayAheadRules or ReserveRules
+    price_floor: float
+    price_cap: float
+    expected: Expectation
+    directions: tuple[str, ...] = ()
+    joint: bool = False  # energy and reserves clear together, so bids carry no opportunity cost
+
+
+@dataclass(frozen=True, eq=False)
+class Tentative:
+    """A round's outcome for one storage bid. Once no bidder revises, a round is marked `confirming`."""
+
+    bought_mw: Floats
+    prices: Floats
+    confirming: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """The day to deliver. `requested_mw` is activated reserve by market and minute, positive upwards."""
+
+    day: TimeGrid
+    prices: Floats
+    price_cap: float
+    requested_mw: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """What happened on the day, by minute.
+
+    `drawn_mw` is the meter, negative when feeding in. `activated_mw` is the part of each request that was
+    met. `value` is true benefit less true cost, without payments. `figures` are added up over the days into
+    the summary, and `tables` are joined into result files of that name.
+    """
+
+    drawn_mw: Floats
+    value: float = 0.0
+    activated_mw: Mapping[str, Floats] = field(default_factory=dict)
+    shortfall_kwh: float = 0.0
+    figures: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+class Bidder(Protocol):
+    """Subclass this, and name the class in a case. It is made as `Class(name, settings, context)`."""
+
+    def bid(self, gate: Gate) -> Book | ReserveBids | None:
+        """A Book at the day-ahead gate, ReserveBids at the others, or nothing."""
+
+    def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
+        """The bidder's own rows of the awards. What it has sold binds its later bids."""
+
+    def deliver(self, dispatch: Dispatch) -> Delivery:
+        """Live through the day."""
+
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        """Optional: add limits to a storage bid whose tentative award cannot be delivered."""
+        return None
+
+    def headroom(self, gate: Gate) -> Headroom | None:
+        """Optional: the capacity that its energy and reserve bids share under joint clearing."""
+        return None
+
+    def free_bids(self, gate: Gate) -> FreeBids | None:
+        """Optional: aFRR energy beyond what it has contracted, for each quarter-hour of the day."""
+        return None

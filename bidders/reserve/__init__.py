@@ -1,0 +1,1 @@
+"""What all providers of reserve share: sizing, pricing and booking their offers."""

@@ -1,0 +1,61 @@
+"""The bookkeeping that every provider of reserve needs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bidders.positions import Positions
+from bidders.protocol import DAY_AHEAD, Bidder, Context, Gate
+from bidders.reserve.offers import Offer
+from bidders.settings import ReserveProviderSettings
+from clearing.arrays import Floats
+from clearing.grid import TimeGrid
+
+
+class ReserveProvider(Bidder):
+    def __init__(self, name: str, settings: ReserveProviderSettings, context: Context) -> None:
+        self.name, self.context = name, context
+        self.positions = Positions(context)
+        self.services = {
+            (market, direction): rules
+            for market, rules in context.reserve_rules.items()
+            for direction in (("symmetric",) if rules.symmetric else ("up", "down"))
+        }
+        self._common = settings
+        self._offers: list[pd.DataFrame] = []
+
+    def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
+        self.positions.record(gate, awards)
+
+    def note(self, gate: Gate, offer: Offer) -> None:
+        self._offers.append(offer.table(gate))
+
+    def offer_tables(self) -> Mapping[str, pd.DataFrame]:
+        """The offers noted since the last call."""
+        offers, self._offers = self._offers, []
+        return {"offers": pd.concat(offers, ignore_index=True)} if offers else {}
+
+    def unheld_figure(self, mw_hours: float) -> dict[str, float]:
+        """Reserve, with its margin, that was sold and could not be kept free after all."""
+        if mw_hours < 1e-5:
+            return {}
+        self.context.warn(
+            f"{self.name}: could not hold all the reserve that it sold; see unheld_reserve_mw_hours."
+        )
+        return {"unheld_reserve_mw_hours": mw_hours}
+
+    def holding_cost(self, day: TimeGrid) -> float:
+        """The true cost of the reserve held through the day."""
+        return (
+            self._common.reserve_cost * sum(mw.sum() for mw in self.positions.reserve_mw(day).values()) / 60
+        )
+
+    def expected_energy_prices(self, gate: Gate, periods: TimeGrid) -> Floats | None:
+        return gate.expected(DAY_AHEAD, periods, self._common.zone)
+
+    def energy_bids_around(self, gate: Gate, spread: float) -> Floats:
+        """By direction and product: the expected price of energy, plus the spread upwards and less it downwards."""
+        expected = self.expected_energy_prices(gate, gate.grid)
+        sign = np.array([-1 if direction == "down" else 1 for direction in gate.directions])
+        return (np.zeros(gate.grid.size) if expected is None else expected) + spread * sign[:, None]

@@ -1,0 +1,1 @@
+"""The vehicle model that all fleets share: timetables in, whole-minute schedules out."""

@@ -1,0 +1,52 @@
+"""A fleet's batteries from one day to the next, and the rows that each day adds to the results."""
+
+import numpy as np
+import pandas as pd
+
+from bidders.protocol import Context
+from bidders.schedules import schedule_table
+from bidders.vehicles.plugging import Schedule
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Floats, Ints
+
+
+class FleetDays:
+    """`today` counts the days that are over. A day's timetable holds only the batteries that are there."""
+
+    def __init__(self, timetable: Timetable, context: Context) -> None:
+        self.timetable, self._days = timetable, context.days
+        self.edges = np.array([0, *(context.minutes_of(day).stop for day in context.days)])
+        self.today = 0
+        self.soc_kwh = timetable.vehicles.start_kwh.copy()
+        self._chargers = np.zeros(len(self.soc_kwh), dtype=np.int64)
+
+    def present(self, day: int) -> Ints:
+        return self.timetable.present(self.edges[day], self.edges[day + 1])
+
+    def timetable_of(self, day: int, start_kwh: Floats, end_kwh: Floats) -> Timetable:
+        """Both charges are by battery of the whole timetable."""
+        window = self.timetable.between(start_kwh, end_kwh).window(self.edges[day], self.edges[day + 1])
+        return window.of_vehicles(self.present(day))
+
+    def beyond_reach_kwh(self) -> float:
+        """What today's leaving sessions asked for beyond full power."""
+        visits, present = self.timetable.visits, self.present(self.today)
+        if visits is None:
+            return 0.0
+        return float(visits.beyond_reach_kwh[present] @ (visits.end[present] <= self.edges[self.today + 1]))
+
+    def close_day(self, schedule: Schedule) -> pd.DataFrame:
+        """Carry the charge over, and return a row for every minute on a charger or on the road."""
+        timetable, present, soc_kwh = schedule.timetable, self.present(self.today), schedule.soc_kwh
+        number = schedule.chargers(self._chargers[present])
+        self._chargers[present], self.soc_kwh[present] = number[:, -1], soc_kwh[:, -1]
+        used_kwh = -np.diff(timetable.uncharged_kwh, axis=1, prepend=timetable.vehicles.start_kwh[:, None])
+        active = schedule.plugged | (used_kwh > 1e-9)
+        most = int(number.max(initial=0))
+        names = ["", *(f"{site} C{n}".strip() for site in timetable.sites.name for n in range(1, most + 1))]
+        site = np.append(timetable.stands.site, 0)[timetable.stand_at[active]]
+        charger = pd.Categorical.from_codes(np.where(number[active], site * most + number[active], 0), names)
+        self.today += 1
+        return schedule_table(
+            self._days[self.today - 1], timetable.vehicles.name, schedule.grid_kwh, soc_kwh, active, charger
+        )

@@ -1,0 +1,135 @@
+"""How much reserve a fleet can hold, and which vehicles hold it.
+
+Reserve rests on vehicles that keep a charger through a whole block and charge at even power: upwards they
+charge less, downwards more. Every battery also keeps the energy of one full activation, of the market's
+energy duration, clear of its limits from then until the day's end.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidders.positions import Service, goes
+from bidders.vehicles.aggregation import KWH_PER_MWH
+from bidders.vehicles.cells import Cells, cut_cells
+from bidders.vehicles.network import ChargingNetwork, Margins
+from bidders.vehicles.plugging import Schedule
+from clearing.arrays import Flags, Floats, Ints, spread, starts_run
+from clearing.grid import parse_minutes
+from clearing.reserve import ReserveRules
+from clearing.settings import SolverSettings
+
+_CRUMB_KW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Holding:
+    """The cells, cut at blocks, and what each keeps free."""
+
+    cells: Cells
+    margins: Margins
+
+
+class HoldingModel:
+    """The fleet's network on a known plug plan, with a share of each service for every parked cell."""
+
+    def __init__(
+        self,
+        reference: Schedule,
+        edges: Ints,
+        blocks: Ints,
+        services: Mapping[Service, ReserveRules],
+        solver: SolverSettings,
+    ) -> None:
+        timetable = reference.timetable
+        self._cells = cells = cut_cells(timetable, blocks)
+        parked = _parked(reference, cells, blocks)
+        margins = replace(Margins.none(len(cells)), parked=parked)
+        self.network = network = ChargingNetwork(timetable, edges, solver, margins, cells)
+        slots = network.slots[network.queued]
+        plugged = np.pad(reference.plugged.cumsum(axis=1), ((0, 0), (1, 0)))
+        vehicle = cells.vehicle[slots.cell]
+        network.allow(plugged[vehicle, slots.start + slots.minutes] - plugged[vehicle, slots.start])
+
+        program, self._holders = network.program, np.flatnonzero(parked)
+        holders, block = self._holders, np.arange(len(blocks) - 1)
+        self._services = services
+        self._share_kw = {service: program.add_columns(len(holders)) for service in services}
+        self.volume_mw = {service: program.add_columns(len(block), 0, 0) for service in services}
+        for service, share_kw in self._share_kw.items():
+            terms = [(cells.period[holders], share_kw, 1), (block, self.volume_mw[service], -KWH_PER_MWH)]
+            program.add_rows(len(block), terms, 0, 0)
+
+        row, cell = np.arange(len(holders)), np.arange(len(cells))
+        charge = network.charge[np.searchsorted(network.slots.cell, holders)]
+        later = cell[~starts_run(cells.vehicle)]
+        for way, sign in (("up", 1), ("down", -1)):
+            power = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=True)]
+            limit_kwh = 0 if way == "up" else -cells.full_power_kwh[holders]
+            program.add_rows(len(row), [(row, charge, sign), *power], lower=limit_kwh)
+            clear_kwh = program.add_columns(len(cells))
+            energy = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=False)]
+            program.add_rows(len(row), [(row, clear_kwh[holders], 1), *energy], lower=0)
+            step = np.arange(len(later))
+            program.add_rows(
+                len(step), [(step, clear_kwh[later], 1), (step, clear_kwh[later - 1], -1)], lower=0
+            )
+            limit_kwh = cells.need_kwh if way == "up" else -cells.room_kwh
+            program.add_rows(
+                len(cell), [(cell, network.charged, sign), (cell, clear_kwh, -1)], lower=limit_kwh
+            )
+
+    def holding(self, values: Floats) -> Holding:
+        """What a solution's shares keep free."""
+        cells = self._cells
+
+        def kept_kwh(way: str, through_block: bool) -> Floats:
+            kwh = np.zeros(len(cells))
+            for columns, kwh_per_kw in self._kwh_per_kw(way, through_block):
+                kwh[self._holders] += np.where(values[columns] > _CRUMB_KW, values[columns], 0) * kwh_per_kw
+            return kwh if through_block else cells.highest_so_far(kwh)
+
+        up_kwh, down_kwh = kept_kwh("up", True), kept_kwh("down", True)
+        margins = Margins(
+            up_kwh, down_kwh, kept_kwh("up", False), kept_kwh("down", False), up_kwh + down_kwh > 0
+        )
+        return Holding(cells, margins)
+
+    def _kwh_per_kw(self, way: str, through_block: bool) -> list[tuple[Ints, Floats]]:
+        """For each service that goes `way`: its shares' columns, and the battery energy behind one kW."""
+        block_minutes = (self._cells.end - self._cells.start)[self._holders]
+        per_minute = self.network.timetable.efficiency / 60
+        terms = []
+        for service, rules in self._services.items():
+            lasting = np.full(len(block_minutes), parse_minutes(rules.energy_duration))
+            minutes = block_minutes * (1 + rules.power_margin) if through_block else lasting
+            if goes(service, way):
+                terms.append((self._share_kw[service], minutes * per_minute))
+        return terms
+
+
+def _parked(reference: Schedule, cells: Cells, blocks: Ints) -> Flags:
+    """The cells that can keep a charger through their block while all others charge as in `reference`."""
+    timetable = reference.timetable
+    site = timetable.stands.site[cells.stand]
+    cell, minute = spread(cells.start, cells.end - cells.start)
+    plugged = reference.plugged[cells.vehicle[cell], minute]
+    busy = np.zeros((len(timetable.sites), timetable.minutes), dtype=np.int64)
+    np.add.at(busy, (site[cell], minute), plugged)
+
+    whole = np.flatnonzero(cells.end - cells.start == np.diff(blocks)[cells.period])
+    # Those plugged in longest come first; among equals, the turn passes on from block to block.
+    turn = (cells.vehicle - cells.period * timetable.sites.chargers[site]) % len(timetable.vehicles)
+    whole = whole[
+        np.lexsort(
+            (turn[whole], -np.bincount(cell, plugged, len(cells))[whole], cells.period[whole], site[whole])
+        )
+    ]
+    parked = np.zeros(len(cells), dtype=bool)
+    for group in np.split(whole, np.flatnonzero(starts_run(site[whole], cells.period[whole]))[1:]):
+        if len(group):
+            here, minutes = site[group[0]], slice(cells.start[group[0]], cells.end[group[0]])
+            added = (~reference.plugged[cells.vehicle[group], minutes]).cumsum(axis=0)
+            parked[group] = (busy[here, minutes] + added).max(axis=1) <= timetable.sites.chargers[here]
+    return parked

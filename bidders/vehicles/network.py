@@ -1,0 +1,116 @@
+"""A fleet as a flow network: period -> queue -> slot -> battery -> trips.
+
+This is the LP in which vehicles may share a charger within a minute. It stays alive in the solver, since
+a day asks it many questions. All energy is in the batteries, in kWh.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidders.vehicles.cells import Cells, cut_cells
+from bidders.vehicles.slots import cut_slots
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Flags, Floats, Ints, starts_run
+from clearing.settings import SolverSettings
+from clearing.solver import Program, Solution
+
+TOLERANCE_KWH = 1e-3  # one watt-hour: ten times what an auction in MWh may be off by
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """By cell: what sold reserve keeps free. A parked cell has a charger throughout, at even power."""
+
+    up_kwh: Floats  # the least that the cell charges, so that it can be turned down
+    down_kwh: Floats  # how far it stays below full power
+    low_kwh: Floats  # how far the battery stays above its need
+    high_kwh: Floats  # and below its limit
+    parked: Flags
+
+    @classmethod
+    def none(cls, cells: int) -> "Margins":
+        zero = np.zeros(cells)
+        return cls(zero, zero, zero, zero, zero > 0)
+
+
+class ChargingNetwork:
+    def __init__(
+        self,
+        timetable: Timetable,
+        edges: Ints,
+        solver: SolverSettings,
+        margins: Margins | None = None,
+        cells: Cells | None = None,
+    ) -> None:
+        """`edges` are the periods' edges in minutes. `cells` may be cut finer than they are."""
+        cells = cut_cells(timetable, edges) if cells is None else cells
+        margins = margins or Margins.none(len(cells))
+        self.timetable, self.edges, self.solver = timetable, edges, solver
+        self.cells = cells = replace(
+            cells, need_kwh=cells.need_kwh + margins.low_kwh, room_kwh=cells.room_kwh - margins.high_kwh
+        )
+        self.parked = margins.parked
+        self.slots, self.queues = slots, queues = cut_slots(timetable, cells, self.parked)
+        self.minute_kwh = cells.minute_kwh[slots.cell]
+        self.period_of_slot = np.searchsorted(edges, slots.start, "right") - 1
+        self.queued = queued = np.flatnonzero(slots.queue >= 0)
+        self.periods = periods = len(edges) - 1
+
+        self.program = program = Program(solver)
+        most_kwh = self.minute_kwh * slots.minutes - margins.down_kwh[slots.cell]
+        self.charge = program.add_columns(
+            len(slots), np.minimum(margins.up_kwh[slots.cell], most_kwh), most_kwh
+        )
+        self.charged = program.add_columns(len(cells), cells.need_kwh.clip(0, cells.room_kwh), cells.room_kwh)
+        self.total = program.add_columns(periods)
+        self.above, self.below = program.add_columns(2 * periods).reshape(2, periods)
+
+        cell, period = np.arange(len(cells)), np.arange(periods)
+        later = cell[~starts_run(cells.vehicle)]
+        carried = [
+            (cell, self.charged, 1),
+            (later, self.charged[later - 1], -1),
+            (slots.cell, self.charge, -1),
+        ]
+        self.battery_rows = program.add_rows(len(cells), carried, 0, 0)
+        self.queue_rows = program.add_rows(
+            len(queues),
+            [(slots.queue[queued], self.charge[queued], 1 / self.minute_kwh[queued])],
+            upper=queues.capacity_minutes,
+        )
+        program.add_rows(periods, [(period, self.total, 1), (self.period_of_slot, self.charge, -1)], 0, 0)
+        self.target_rows = program.add_rows(
+            periods, [(period, self.total, 1), (period, self.above, -1), (period, self.below, 1)], 0, 0
+        )
+
+    def aim(
+        self,
+        period_cost: ArrayLike = 0,
+        target_kwh: ArrayLike = 0,
+        deviation_cost: float = 0,
+        slot_cost: ArrayLike = 0,
+    ) -> None:
+        """Set what later solves minimise; each cost is per kWh."""
+        self.program.set_costs(self.total, period_cost)
+        self.program.set_costs(self.charge, slot_cost)
+        self.program.set_costs([self.above, self.below], deviation_cost)
+        self.program.set_row_bounds(self.target_rows, target_kwh, target_kwh)
+
+    def add_missing_energy(self, cost: Floats) -> Ints:
+        """Let each cell take energy from nowhere, at a cost; return those columns."""
+        return self.program.add_columns_to(self.battery_rows, -1, cost)
+
+    def allow(self, minutes: Ints) -> None:
+        """Give each slot in a queue at most these minutes on a charger."""
+        self.program.set_bounds(self.charge[self.queued], 0, minutes * self.minute_kwh[self.queued])
+
+    def allow_all(self) -> None:
+        self.allow(self.slots.minutes[self.queued])
+
+    def solve(self) -> Solution:
+        return self.program.solve()
+
+    def totals_kwh(self, solution: Solution) -> Floats:
+        return solution.values[self.total].clip(min=0)

@@ -1,1 +1,28 @@
-"""Runs the market day."""
+"""Runs the market day: `run(load_case("campus"))`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from auction.case.loading import Case, load_case
+    from auction.results.result import Result
+    from auction.simulation import run
+    from clearing.errors import InputError, NoResultError
+
+__all__ = ["Case", "InputError", "NoResultError", "Result", "load_case", "run"]
+
+# Imported on first use, so that `fleetclear --help` does not wait for pandas and the solver.
+_HOMES = {
+    "Case": "auction.case.loading",
+    "load_case": "auction.case.loading",
+    "Result": "auction.results.result",
+    "run": "auction.simulation",
+    "InputError": "clearing.errors",
+    "NoResultError": "clearing.errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'auction' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from auction.cli import main
+
+main()

@@ -1,0 +1,169 @@
+"""Recomputes every vehicle's charge, minute by minute, from its timetable and the schedule.
+
+The timetable is read as plain data: none of its methods, and nothing of the fleet's models, is used.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from auction.audit.record import TOLERANCE_KWH, BidderRecord
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Floats, Ints
+from clearing.audit.violation import Violation
+
+
+@dataclass(frozen=True, eq=False)
+class FleetRules:
+    """With `soft_targets`, a vehicle may leave short if the fleet reports that as `unmet_kwh`."""
+
+    timetable: Timetable
+    feeds_in: bool = False
+    soft_targets: bool = False
+
+
+def audit_fleet(rules: FleetRules, record: BidderRecord) -> list[Violation]:
+    day = _Day(rules.timetable, record)
+    if not day.rows_are_known:
+        told = "a row is repeated, or is for no vehicle or minute of the day"
+        return [*record.violations, Violation("schedule_rows", f"{record.name}: {told}.")]
+    rows, stands = record.schedule, rules.timetable.stands
+    grid_kwh, plugged = day.of_rows(rows["grid_kwh"]), day.of_rows(rows["charger"] != "") > 0
+    most_kwh = day.during(stands.vehicle, stands.start, stands.end, stands.max_kw / 60)
+    site = (
+        day.during(stands.vehicle, stands.start, stands.end, stands.site + 1.0).round().astype(np.int64) - 1
+    )
+    within = (grid_kwh >= -most_kwh * rules.feeds_in - 1e-6) & (grid_kwh <= most_kwh + 1e-6)
+    record.flag("power", ~within & (site >= 0), "draws {:.3f} kWh in a minute", grid_kwh, day.names)
+    record.flag(
+        "presence", (plugged | (grid_kwh != 0)) & (site < 0), "charges while it is away", names=day.names
+    )
+    record.flag(
+        "charger", (np.abs(grid_kwh) > 1e-9) & ~plugged, "draws power without a charger", names=day.names
+    )
+    _check_sites(rules.timetable, record, day, site, grid_kwh)
+    _check_charge(rules, record, day, grid_kwh)
+    record.check_meter(grid_kwh.sum(axis=0) * 60 / 1000)
+    plugged_mw = (most_kwh * plugged).sum(axis=0) * 60 / 1000
+    record.check_reserve(-plugged_mw * rules.feeds_in, plugged_mw)
+    return record.violations
+
+
+class _Day:
+    """Tables by battery and minute, for the batteries that are in the fleet on this day."""
+
+    def __init__(self, timetable: Timetable, record: BidderRecord) -> None:
+        self._first, self._minutes = record.first_minute, record.minutes
+        count, visits = len(timetable.vehicles), timetable.visits
+        comes, leaves = (
+            (visits.start, visits.end)
+            if visits
+            else (np.zeros(count, int), np.full(count, timetable.minutes))
+        )
+        self.batteries = np.flatnonzero((comes < self._first + self._minutes) & (leaves > self._first))
+        self.names = timetable.vehicles.name[self.batteries]
+        self.leaves_today = leaves[self.batteries] <= self._first + self._minutes
+
+        # A vehicle's row belongs to its latest session.
+        codes, known = pd.factorize(self.names)
+        self.minute = record.minute_of(record.schedule["start"])
+        code = pd.Index(known).get_indexer(record.schedule["vehicle"])
+        stride = timetable.minutes + 1
+        self.row = (
+            np.searchsorted(
+                codes * stride + comes[self.batteries], code * stride + self._first + self.minute, "right"
+            )
+            - 1
+        )
+        self.rows_are_known = bool(
+            ((self.row >= 0) & (self.minute >= 0) & (self.minute < self._minutes)).all()
+            and (codes[self.row] == code).all()
+            and np.bincount(self.row * self._minutes + self.minute).max(initial=0) <= 1
+        )
+
+    def of_rows(self, values: ArrayLike) -> Floats:
+        table = np.zeros((len(self.batteries), self._minutes))
+        table[self.row, self.minute] = values
+        return table
+
+    def during(self, battery: Ints, start: Ints, end: Ints, value: NDArray) -> Floats:
+        """`value` in every minute from `start` up to `end`."""
+        today = (end > self._first) & (start < self._first + self._minutes)
+        row, change = (
+            np.searchsorted(self.batteries, battery[today]),
+            np.zeros((len(self.batteries), self._minutes + 1)),
+        )
+        for minute, sign in ((start, 1), (end, -1)):
+            np.add.at(
+                change, (row, (minute[today] - self._first).clip(0, self._minutes)), sign * value[today]
+            )
+        return change.cumsum(axis=1)[:, :-1]
+
+
+def _check_charge(rules: FleetRules, record: BidderRecord, day: _Day, grid_kwh: Floats) -> None:
+    timetable, names = rules.timetable, day.names
+    trips, vehicles = timetable.trips, timetable.vehicles[day.batteries]
+    used_kwh = day.during(trips.vehicle, trips.start, trips.end, trips.kwh / (trips.end - trips.start))
+    stored_kwh = np.where(grid_kwh > 0, grid_kwh * timetable.efficiency, grid_kwh / timetable.efficiency)
+    carried_kwh = record.memory.setdefault("soc_kwh", timetable.vehicles.start_kwh.copy())
+    soc_kwh = carried_kwh[day.batteries, None] + (stored_kwh - used_kwh).cumsum(axis=1)
+    carried_kwh[day.batteries] = soc_kwh[:, -1]
+    record.flag(
+        "charge_min",
+        soc_kwh < vehicles.min_kwh[:, None] - TOLERANCE_KWH,
+        "falls to {:.3f} kWh",
+        soc_kwh,
+        names,
+    )
+    record.flag(
+        "charge_max",
+        soc_kwh > vehicles.max_kwh[:, None] + TOLERANCE_KWH,
+        "rises to {:.3f} kWh",
+        soc_kwh,
+        names,
+    )
+    agrees = np.abs(record.schedule["soc_kwh"].to_numpy() - soc_kwh[day.row, day.minute]) <= TOLERANCE_KWH
+    record.flag(
+        "charge_reported",
+        day.of_rows(~agrees) > 0,
+        "holds {:.3f} kWh, not what the schedule says",
+        soc_kwh,
+        names,
+    )
+
+    short_kwh = np.zeros(soc_kwh.shape)
+    short_kwh[:, -1] = (vehicles.end_kwh - soc_kwh[:, -1]).clip(min=0) * day.leaves_today
+    if not rules.soft_targets:
+        record.flag(
+            "charge_target", short_kwh > TOLERANCE_KWH, "has ended {:.3f} kWh short", short_kwh, names
+        )
+    unmet_kwh = short_kwh.sum() * rules.soft_targets
+    if timetable.visits:
+        unmet_kwh += timetable.visits.beyond_reach_kwh[day.batteries] @ day.leaves_today
+    if not abs(unmet_kwh - record.figures.get("unmet_kwh", 0)) <= TOLERANCE_KWH * max(len(names), 1):
+        told = f"leave {unmet_kwh:.3f} kWh short, but it reports {record.figures.get('unmet_kwh', 0):.3f}"
+        record.violations.append(
+            Violation("unmet", f"{record.name} on {record.day.start:%Y-%m-%d}: vehicles {told}.")
+        )
+
+
+def _check_sites(timetable: Timetable, record: BidderRecord, day: _Day, site: Ints, grid_kwh: Floats) -> None:
+    sites, charger = timetable.sites, record.schedule["charger"]
+    named = (charger != "").to_numpy()
+    number, names = pd.factorize(charger[named])
+    users = np.bincount(number * record.minutes + day.minute[named], minlength=len(names) * record.minutes)
+    users = users.reshape(len(names), record.minutes)
+    record.flag("charger_shared", users > 1, "has {:.0f} vehicles", users, names)
+
+    at_site = site[day.row, day.minute]
+    cell, size = at_site.clip(min=0) * record.minutes + day.minute, len(sites) * record.minutes
+    busy = np.bincount(cell, named & (at_site >= 0), size).reshape(len(sites), -1)
+    kw = 60 * np.bincount(cell, grid_kwh[day.row, day.minute], size).reshape(len(sites), -1)
+    labels = [f"site {name}" if name else "its site" for name in sites.name]
+    record.flag("chargers", busy > sites.chargers[:, None], "has {:.0f} vehicles on chargers", busy, labels)
+    record.flag("grid_limit", np.abs(kw) > sites.grid_kw[:, None] + 1e-3, "draws {:.3f} kW", kw, labels)
+    if len(names) > sites.chargers.sum():
+        told = f"names {len(names)} chargers, but has {sites.chargers.sum()}"
+        record.violations.append(Violation("chargers", f"{record.name}: {told}."))

@@ -1,0 +1,77 @@
+"""Checks a day's settlement against its awards, its activation and its meters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from auction.audit.record import BidderRecord
+from auction.case.loading import Case
+from clearing.audit.violation import Violation
+from clearing.grid import TimeGrid
+
+_TOLERANCE = 1e-3
+
+
+def audit_money(
+    case: Case, day: TimeGrid, tables: Mapping[str, pd.DataFrame], records: Mapping[str, BidderRecord]
+) -> list[Violation]:
+    settlement, date = tables.get("settlement"), f"{day.start:%Y-%m-%d}"
+    if settlement is None:
+        return []
+    amount = settlement["amount"].to_numpy(dtype=float)
+    violations = []
+    for market in settlement["market"].unique():
+        within = amount[(settlement["market"] == market).to_numpy()]
+        if not abs(within.sum()) <= _TOLERANCE + 1e-9 * np.abs(within).sum():
+            violations.append(
+                Violation("money_balance", f"{market} on {date}: payments add up to {within.sum():.4f}.")
+            )
+    if not records:
+        return violations
+
+    own = settlement[settlement["bidder"].isin(list(records))]
+    paid = own.groupby(["bidder", "market", "item"])["amount"].sum().to_dict()
+    due = _due_for_awards(case, tables, list(records))
+    for name, record in records.items():
+        due[name, "imbalance", "imbalance"] = _due_for_imbalance(case, record, tables)
+    for name, market, item in paid.keys() | due.keys():
+        owed, got = due.get((name, market, item), 0.0), paid.get((name, market, item), 0.0)
+        if item in ("energy", "capacity", "imbalance") and not abs(
+            owed - got
+        ) <= _TOLERANCE * 50 + 1e-9 * abs(owed):
+            told = f"gets {got:.4f} for {market} {item}, but is owed {owed:.4f}"
+            violations.append(Violation("settlement", f"{name} on {date}: {told}."))
+    return sorted(violations, key=lambda violation: violation.message)
+
+
+def _due_for_awards(
+    case: Case, tables: Mapping[str, pd.DataFrame], names: list[str]
+) -> dict[tuple[str, str, str], float]:
+    due: dict[tuple[str, str, str], float] = {}
+    awards = tables.get("awards", pd.DataFrame(columns=["bidder", "market"]))
+    for market, rows in awards[awards["bidder"].isin(names)].groupby("market"):
+        grid = case.products.get(market, case.span)
+        money = rows["awarded_mw"] * rows["price"] * grid.hours[grid.locate(rows["start"])]
+        totals = money.where(rows["direction"] != "buy", -money).groupby(rows["bidder"]).sum()
+        due |= {
+            (name, market, "energy" if market == "day_ahead" else "capacity"): total
+            for name, total in totals.items()
+        }
+    return due
+
+
+def _due_for_imbalance(case: Case, record: BidderRecord, tables: Mapping[str, pd.DataFrame]) -> float:
+    day, zone = record.day, case.bidders[record.name].settings.zone
+    excess_mwh = day.mean_of_minutes(record.drawn_mw + record.activated_mw - record.bought_mw) * day.hours
+    if np.abs(excess_mwh).max() <= 1e-6:
+        return 0.0
+    if series := case.imbalance_prices:
+        short, long = (series.on(day, zone if series.zones[1:] else None, way) for way in ("up", "down"))
+    else:
+        prices = tables["prices"].query("market == 'day_ahead'")
+        prices = prices[prices["zone"] == zone] if prices["zone"].nunique() > 1 else prices
+        price = prices["price"].to_numpy() if len(prices) else np.zeros(day.size)
+        premium = case.settings.settlement.imbalance_premium * np.abs(price)
+        short, long = price + premium, price - premium
+    return float(-excess_mwh.clip(min=0) @ short - excess_mwh.clip(max=0) @ long)

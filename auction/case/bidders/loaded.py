@@ -1,0 +1,35 @@
+"""What a kind's loader is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from auction.audit.record import BidderRecord
+from auction.files import CaseFiles
+from bidders import Bidder, Context
+from bidders.settings import BidderSettings
+from clearing.audit.violation import Violation
+from clearing.grid import TimeGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    files: CaseFiles
+    span: TimeGrid
+    days: list[TimeGrid]
+
+    @property
+    def key(self) -> str:
+        return f"bidders.{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedBidder:
+    """`build(context=...)` makes a fresh bidder for one run. `audit` checks its results against its inputs."""
+
+    settings: BidderSettings
+    build: Callable[..., Bidder]
+    audit: Callable[[BidderRecord], list[Violation]] | None = None
+
+    def start(self, context: Context) -> Bidder:
+        return self.build(context=context)

@@ -1,0 +1,91 @@
+"""Charging sessions as a timetable: each session is one battery with one stand, and no trips."""
+
+import numpy as np
+import pandas as pd
+
+from auction.case.bidders.loaded import Source
+from auction.case.bidders.spans import SPAN_COLUMNS, dated_spans
+from auction.files import Column, FileRef
+from bidders.vehicles.timetable import Sites, Stands, Timetable, Trips, Vehicles, Visits
+from clearing.grid import MINUTE
+
+SESSION_COLUMNS = [
+    *SPAN_COLUMNS,
+    *(Column(name, "number", minimum=0) for name in ("arrival_kwh", "target_kwh", "battery_kwh", "max_kw")),
+    Column("site", "text", ""),
+]
+_MOST_NAMED = 5
+
+
+def read_sessions(ref: FileRef, source: Source, sites: list[str] | None = None) -> pd.DataFrame:
+    """The table's columns, checked. With clock times alone it repeats every day."""
+    table = source.files.table(ref, SESSION_COLUMNS)
+    frame = table.frame
+    for name in ("arrival_kwh", "target_kwh"):
+        table.flag(
+            frame[name] > frame["battery_kwh"], lambda _: "exceeds battery_kwh. Correct one of the two.", name
+        )
+    if sites:
+        unknown = ~frame["site"].isin(["", *sites])
+        table.flag(
+            unknown, lambda _: f"the fleet has no such site. Write one of: {', '.join(sites)}.", "site"
+        )
+    sessions = dated_spans(table, source, "session")
+    if not 2 <= sessions["battery_kwh"].median() <= 5000 or not 1 <= sessions["max_kw"].median() <= 5000:
+        source.files.warn(
+            f"{table.name}: its batteries or its power are unusual. Vehicles are in kW and kWh."
+        )
+    return sessions
+
+
+def session_timetable(
+    sessions: pd.DataFrame,
+    source: Source,
+    efficiency: float,
+    soc_limits: tuple[float, float],
+    sites: Sites | None = None,
+) -> Timetable:
+    """A session has only its whole minutes. Without `sites`, every vehicle has a charger.
+
+    `soc_limits` give way to a session's own arrival and target. A target that full power cannot reach is
+    lowered to what it can, and named.
+    """
+    span, minutes = source.span, int(source.span.edge_minutes[-1])
+    sessions = sessions[(sessions["departure"] > span.start) & (sessions["arrival"] < span.end)]
+    sessions = sessions.sort_values(["vehicle", "arrival", "departure", "target_kwh"])
+    start = (-((span.start - sessions["arrival"]) // MINUTE)).to_numpy().clip(min=0)
+    end = np.maximum(((sessions["departure"] - span.start) // MINUTE).to_numpy(), start)
+    arrival_kwh, target_kwh, battery_kwh, max_kw = (
+        sessions[name].to_numpy(dtype=float)
+        for name in ("arrival_kwh", "target_kwh", "battery_kwh", "max_kw")
+    )
+    min_kwh = np.minimum(soc_limits[0] * battery_kwh, arrival_kwh)
+    max_kwh = np.maximum.reduce([soc_limits[1] * battery_kwh, arrival_kwh, target_kwh])
+    minute_kwh = max_kw * efficiency / 60
+    beyond_reach_kwh = (target_kwh - arrival_kwh - minute_kwh * (end - start)).round(9).clip(min=0)
+    _name_the_unserved(sessions[beyond_reach_kwh > 0], beyond_reach_kwh.sum(), source)
+    # What a session can still charge after the span is not needed within it.
+    end_kwh = np.maximum(target_kwh - beyond_reach_kwh - minute_kwh * (end - minutes).clip(min=0), min_kwh)
+
+    sites = sites or Sites(np.array([""]), np.array([len(sessions)]), np.array([np.inf]))
+    site = pd.Index(sites.name).get_indexer(sessions.get("site", [""] * len(sessions))).clip(min=0)
+    stands = Stands(np.arange(len(sessions)), start, end.clip(max=minutes), site, max_kw)
+    vehicles = Vehicles(sessions["vehicle"].to_numpy(dtype=str), min_kwh, max_kwh, arrival_kwh, end_kwh)
+    none = np.zeros(0, dtype=np.int64)
+    no_trips = Trips(none, none, none, np.zeros(0))
+    comes = start.clip(max=minutes - 1)
+    visits = Visits(comes, end.clip(comes + 1, minutes), beyond_reach_kwh)
+    return Timetable(
+        minutes, vehicles, no_trips, stands[stands.end > stands.start], sites, efficiency, visits
+    )
+
+
+def _name_the_unserved(sessions: pd.DataFrame, total_kwh: float, source: Source) -> None:
+    if len(sessions):
+        first = sessions.head(_MOST_NAMED)
+        names = ", ".join(first["vehicle"] + " from " + first["arrival"].dt.strftime("%Y-%m-%d %H:%M"))
+        more = f" and {len(sessions) - len(first):,} more" if len(sessions) > len(first) else ""
+        source.files.warn(
+            f"{source.key}: even full power cannot serve {names}{more}. They get what it can, and the missing "
+            f"{total_kwh:,.1f} kWh count as shortfall."
+        )

@@ -1,0 +1,44 @@
+"""What bidders know of prices before the span begins."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import pandas as pd
+
+from auction.case.settings import CaseSettings
+from auction.files import CaseFiles, FileRef, TimeSeries
+from clearing.grid import TimeGrid
+
+
+@dataclass(frozen=True, eq=False)
+class KnownPrices:
+    """A `forecast` for the span. Failing that, the `earlier_days` that a price taker's `history` covers."""
+
+    forecast: float | TimeSeries | None = None
+    history: TimeSeries | None = None
+    earlier_days: tuple[TimeGrid, ...] = ()
+
+
+def load_known_prices(settings: CaseSettings, files: CaseFiles, span: TimeGrid) -> dict[str, KnownPrices]:
+    known = {}
+    for name, quantity in (("day_ahead", "price"), ("fcr", "capacity_price"), ("afrr", "capacity_price")):
+        market, forecast = getattr(settings.markets, name), getattr(settings.expectations, name)
+        if market is None:
+            continue
+        if isinstance(forecast, FileRef):
+            forecast = files.series(forecast, quantity)
+            for zone, direction in forecast.tracks:
+                forecast.on(span, zone, direction)  # names any gap now
+        known[name] = KnownPrices(forecast)
+        if forecast is None and market.prices:
+            history = files.series(market.prices, quantity)
+            edges = [
+                span.start - pd.Timedelta(days=back) for back in range(settings.expectations.days, -1, -1)
+            ]
+            days = [
+                TimeGrid.by_clock(start, end, 15)
+                for start, end in pairwise(edges)
+                if history.covers(start, end)
+            ]
+            known[name] = KnownPrices(None, history, tuple(days))
+    return known

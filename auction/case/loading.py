@@ -1,0 +1,141 @@
+"""Reads a case and every file that it names, and checks it all before anything is solved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from auction.case.bidders import LoadedBidder, bidder_settings, load_bidder
+from auction.case.day_ahead import DayAheadInputs, load_day_ahead
+from auction.case.document import Document
+from auction.case.expectations import KnownPrices, load_known_prices
+from auction.case.faults import Faults
+from auction.case.reserve import ReserveInputs, load_reserve, with_preset
+from auction.case.settings import CaseSettings
+from auction.case.time_span import make_span
+from auction.case.validation import validate
+from auction.files import CaseFiles, TimeSeries
+from bidders.settings import BidderSettings
+from clearing.errors import InputError
+from clearing.grid import TimeGrid, parse_minutes
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A checked case, ready for `run`. Only `name` and `warnings` are meant for other programs."""
+
+    name: str
+    warnings: tuple[str, ...]
+    settings: CaseSettings
+    span: TimeGrid
+    days: list[TimeGrid]
+    products: dict[str, TimeGrid]
+    day_ahead: DayAheadInputs | None
+    reserves: dict[str, ReserveInputs]
+    bidders: dict[str, LoadedBidder]
+    known_prices: dict[str, KnownPrices]
+    imbalance_prices: TimeSeries | None
+
+    def resolved(self) -> dict[str, Any]:
+        """The case with every default and preset written out."""
+        bidders = {
+            name: each.settings.model_dump(mode="json", exclude_none=True)
+            for name, each in self.bidders.items()
+        }
+        return self.settings.model_dump(mode="json", exclude_none=True) | {"bidders": bidders}
+
+
+def load_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
+    """`path` is a TOML file, a folder with case.toml, or a bundled name. `overrides` are by dotted key."""
+    return load_document(Document.read(path).with_values(overrides or {}))
+
+
+def check_settings(document: Document) -> tuple[CaseSettings, dict[str, BidderSettings]]:
+    """Everything that can be checked without opening another file."""
+    content, faults = dict(document.content), Faults()
+    content.pop("study", None)
+    if isinstance(markets := content.get("markets"), dict):
+        content["markets"] = markets = dict(markets)
+        for name in ("fcr", "afrr"):
+            if isinstance(markets.get(name), dict):
+                with faults.collected():
+                    markets[name] = with_preset(name, markets[name])
+    with faults.collected():
+        settings = validate(CaseSettings, content, document)
+    bidders, tables = {}, content.get("bidders")
+    for name in sorted(tables) if isinstance(tables, dict) else ():
+        with faults.collected():
+            if isinstance(tables, dict) and isinstance(tables[name], dict):
+                bidders[name] = bidder_settings(name, tables[name], document)
+    faults.raise_any()
+    _check_markets(settings, bidders, document)
+    return settings, bidders
+
+
+def load_document(document: Document, files: CaseFiles | None = None) -> Case:
+    settings, bidder_tables = check_settings(document)
+    markets, solver, faults = settings.markets, settings.solver, Faults()
+    span, days = make_span(
+        settings.time, parse_minutes(markets.day_ahead.period) if markets.day_ahead else None
+    )
+    files = files or CaseFiles(document.folder, settings.time.timezone, settings.files)
+    zones = {name: table.zone for name, table in bidder_tables.items()}
+    day_ahead, products, reserves, bidders, known_prices, imbalance_prices = None, {}, {}, {}, {}, None
+
+    if markets.day_ahead:
+        with faults.collected():
+            day_ahead = load_day_ahead(markets.day_ahead, files, span, solver, zones, days)
+    reserve_zones = {
+        name: getattr(table, "reserve_zone", None) or table.zone for name, table in bidder_tables.items()
+    }
+    for name, market in markets.reserves.items():
+        products[name] = TimeGrid.by_clock(span.start, span.end, parse_minutes(market.product))
+        with faults.collected():
+            reserves[name] = load_reserve(
+                name, market, files, products[name], solver, settings.seed, reserve_zones
+            )
+    for name, table in bidder_tables.items():
+        with faults.collected():
+            bidders[name] = load_bidder(name, table, files, span, days)
+    with faults.collected():
+        known_prices = load_known_prices(settings, files, span) if bidder_tables else {}
+    if settings.settlement.imbalance_prices:
+        with faults.collected():
+            imbalance_prices = files.series(settings.settlement.imbalance_prices, "imbalance_price")
+    faults.raise_any()
+    name = settings.title or (
+        document.folder.name if document.name == "case.toml" else Path(document.name).stem
+    )
+    warnings = tuple(files.warnings)
+    return Case(
+        name,
+        warnings,
+        settings,
+        span,
+        days,
+        products,
+        day_ahead,
+        reserves,
+        bidders,
+        known_prices,
+        imbalance_prices,
+    )
+
+
+def _check_markets(settings: CaseSettings, bidders: Mapping[str, BidderSettings], document: Document) -> None:
+    markets = settings.markets
+    present = [*markets.reserves, *(["day_ahead"] if markets.day_ahead else [])]
+    faults = [
+        f"{document.place('markets.order')}: add {name}." for name in present if name not in markets.order
+    ]
+    if not present:
+        faults.append(
+            f"{document.name}: has no market. Add [markets.day_ahead], [markets.fcr] or [markets.afrr]."
+        )
+    elif not markets.day_ahead:
+        needy = [f"bidders.{name}" for name, table in bidders.items() if table.needs_energy_market]
+        needy += [f"markets.{name}.joint" for name, market in markets.reserves.items() if market.joint]
+        remedy = "needs a day-ahead market. Add [markets.day_ahead]; a file of `prices` is enough."
+        faults += [f"{document.place(key)}: {remedy}" for key in needy]
+    if faults:
+        raise InputError(*faults)

@@ -1,0 +1,1 @@
+"""One market day: gates, activation, delivery and settlement."""

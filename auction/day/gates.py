@@ -1,0 +1,133 @@
+"""Calls for bids, clears them, and hands each bidder its own awards."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from auction.case.loading import Case
+from auction.day.outlook import Outlook
+from auction.day.record import DayRecord
+from bidders import Bidder, Gate, Tentative
+from bidders.protocol import DAY_AHEAD
+from clearing.arrays import total_by
+from clearing.bids import Book, ReserveBids, StorageBid
+from clearing.day_ahead import DayAheadMarket, DayAheadResult, clear_day_ahead
+from clearing.errors import InputError
+from clearing.grid import TimeGrid
+from clearing.reserve import FreeBids, ReserveMarket, ReserveResult, clear_reserve
+
+Bids = TypeVar("Bids", Book, ReserveBids, FreeBids)
+
+
+class Gates:
+    """The gates of one day. Results go into `record`."""
+
+    def __init__(
+        self, case: Case, bidders: Mapping[str, Bidder], outlook: Outlook, record: DayRecord
+    ) -> None:
+        self.case, self.bidders, self.outlook, self.record = case, bidders, outlook, record
+
+    def reserve_gate(self, name: str) -> tuple[Gate, ReserveBids, ReserveMarket] | None:
+        """The call for the products that start today, with the bids from the case's file."""
+        day, products = self.record.day, self.case.products[name]
+        today = np.flatnonzero((products.starts >= day.start) & (products.starts < day.end))
+        if not len(today):
+            return None
+        grid = TimeGrid(products.edges[today[0] : today[-1] + 2])
+        bids, market = self.case.reserves[name].on(grid)
+        return (
+            Gate(name, grid, day, market.rules, 0.0, market.rules.price_cap, self.outlook, market.directions),
+            bids,
+            market,
+        )
+
+    def energy_gate(self) -> tuple[Gate, Book, DayAheadMarket]:
+        assert self.case.day_ahead is not None
+        day = self.record.day
+        book, market = self.case.day_ahead.on(day)
+        return (
+            Gate(DAY_AHEAD, day, day, market.rules, market.price_floor, market.price_cap, self.outlook),
+            book,
+            market,
+        )
+
+    def collect(self, gate: Gate, kind: type[Bids]) -> dict[str, Bids]:
+        handed_in = {name: bidder.bid(gate) for name, bidder in self.bidders.items()}
+        return {
+            name: _checked(name, bids, gate, kind) for name, bids in handed_in.items() if bids is not None
+        }
+
+    def free_bids(self, name: str, quarters: TimeGrid) -> FreeBids:
+        rules = self.record.held[name].market.rules
+        cap = rules.energy_price_cap
+        gate = Gate(name, quarters, self.record.day, rules, -cap, cap, self.outlook, ("up", "down"))
+        handed_in = {name: bidder.free_bids(gate) for name, bidder in self.bidders.items()}
+        return FreeBids.joined(
+            [_checked(who, bids, gate, FreeBids) for who, bids in handed_in.items() if bids]
+        )
+
+    def run_reserve(self, name: str) -> None:
+        if called := self.reserve_gate(name):
+            gate, from_file, market = called
+            bids = ReserveBids.joined(
+                [each for each in (from_file, *self.collect(gate, ReserveBids).values()) if each]
+            )
+            self.award_reserve(gate, clear_reserve(bids, market))
+
+    def run_energy(self) -> None:
+        gate, from_file, market = self.energy_gate()
+        book = Book.joined([from_file, *self.collect(gate, Book).values()])
+        self.award_energy(gate, clear_day_ahead(book, market, self.revise if book.storage else None))
+
+    def revise(self, result: DayAheadResult) -> list[StorageBid]:
+        """One round: storage bids whose bidders cannot deliver the tentative award, with further limits."""
+        for confirming in (False, True):
+            revised = []
+            for bid in result.book.storage:
+                bought_mw = result.bought_mw[bid.id] + result.curtailed_mw[bid.id]
+                tentative = Tentative(bought_mw, result.price_in(bid.zone), confirming)
+                revised.append(self.bidders[bid.bidder].revise(bid, tentative))
+            if any(revised):
+                return [bid for bid in revised if bid]
+        return []
+
+    def award_reserve(self, gate: Gate, result: ReserveResult) -> None:
+        self.record.reserves[gate.market] = self.record.held[gate.market] = result
+        self.outlook.observe(gate.market, gate.grid, result.price_in)
+        for name, awards in self.own_awards(result.awards).items():
+            self.bidders[name].take_awards(replace(gate, joint=False), awards)
+
+    def award_energy(self, gate: Gate, result: DayAheadResult) -> None:
+        self.record.day_ahead = result
+        self.outlook.observe(DAY_AHEAD, gate.grid, lambda zone, _: result.price_in(zone))
+        for name, awards in self.own_awards(result.awards).items():
+            signed_mw = awards["awarded_mw"].to_numpy() * np.where(awards["direction"] == "buy", 1, -1)
+            self.record.bought_mw[name] = total_by(awards["period"].to_numpy(), signed_mw, gate.grid.size)
+            self.bidders[name].take_awards(gate, awards)
+
+    def own_awards(self, awards: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        rows = awards.groupby("bidder").indices if self.bidders else {}
+        return {name: awards.take(rows.get(name, [])).reset_index(drop=True) for name in self.bidders}
+
+
+def _checked(name: str, bids: Any, gate: Gate, kind: type[Bids]) -> Bids:
+    """A bidder's class may be a user's, so its bids are input like any other."""
+    if not isinstance(bids, kind):
+        raise InputError(
+            f"bidders.{name}: answered the {gate.market} gate with {type(bids).__name__}, not {kind.__name__}."
+        )
+    table = bids.orders.table if isinstance(bids, Book) else bids.table
+    others = [*bids.storage] if isinstance(bids, Book) else list[StorageBid]()
+    period = table["period"].to_numpy()
+    if (table["bidder"] != name).any() or any(bid.bidder != name for bid in others):
+        raise InputError(f'bidders.{name}: its {gate.market} bids must have bidder = "{name}".')
+    if ((period < 0) | (period >= gate.grid.size)).any() or any(
+        len(bid.trip_mwh) != gate.grid.size for bid in others
+    ):
+        raise InputError(
+            f"bidders.{name}: its {gate.market} bids must be for the gate's {gate.grid.size} periods."
+        )
+    return bids

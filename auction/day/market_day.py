@@ -1,0 +1,57 @@
+"""The order of a market day."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from auction.case.loading import Case
+from auction.day.gates import Gates
+from auction.day.outlook import Outlook
+from auction.day.record import DayRecord
+from auction.day.settlement import settle
+from bidders import Bidder, Delivery, Dispatch
+from bidders.protocol import DAY_AHEAD
+from clearing.errors import InputError
+from clearing.grid import TimeGrid
+from clearing.reserve import ReserveResult, activate
+
+_ACTIVATION_MINUTES = 15
+
+
+def run_day(
+    case: Case,
+    day: TimeGrid,
+    bidders: Mapping[str, Bidder],
+    outlook: Outlook,
+    held: Mapping[str, ReserveResult],
+) -> DayRecord:
+    """Gates, activation, delivery, settlement. `held` are the reserve auctions of the day before."""
+    record = DayRecord(day, held=dict(held))
+    gates = Gates(case, bidders, outlook, record)
+    for market in case.settings.markets.order:
+        if market == DAY_AHEAD and case.day_ahead:
+            gates.run_energy()
+        elif market in case.reserves:
+            gates.run_reserve(market)
+
+    quarters = TimeGrid.by_clock(day.start, day.end, _ACTIVATION_MINUTES) if record.held else day
+    for name, result in record.held.items():
+        if signal := case.reserves[name].signal(quarters):
+            free_bids = gates.free_bids(name, quarters) if name == "afrr" else None
+            record.activations[name] = activate(result, signal, quarters, free_bids)
+
+    price_cap = record.day_ahead.market.price_cap if record.day_ahead else 0.0
+    for name, bidder in bidders.items():
+        prices = record.energy_prices(case.bidders[name].settings.zone)
+        delivery = record.deliveries[name] = bidder.deliver(
+            Dispatch(day, prices, price_cap, record.requested_mw(name))
+        )
+        minutes = day.edge_minutes[-1]
+        drawn_mw = delivery.drawn_mw if isinstance(delivery, Delivery) else np.zeros(0)
+        if np.shape(drawn_mw) != (minutes,) or not np.isfinite(drawn_mw).all():
+            raise InputError(
+                f"bidders.{name}: deliver must return a Delivery with drawn_mw for each of {minutes} minutes."
+            )
+    record.settlement, record.values = settle(case, record)
+    outlook.next_day()
+    return record

@@ -1,0 +1,79 @@
+"""What bidders expect prices to be: from a file or from earlier days, never from the result to come."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from auction.case.expectations import KnownPrices
+from auction.files import TimeSeries
+from clearing.arrays import Floats, Ints, total_by
+from clearing.errors import InputError
+from clearing.grid import MINUTES_PER_DAY, TimeGrid
+
+PriceIn = Callable[[str, str], Floats]
+"""By period, for a zone and a direction."""
+
+
+class Outlook:
+    def __init__(self, known: Mapping[str, KnownPrices], days: int, warn: Callable[[str], None]) -> None:
+        self._known, self._days, self._warn = known, days, warn
+        self._past: dict[str, deque[tuple[TimeGrid, Ints, PriceIn]]] = {market: deque() for market in known}
+        self._coming: list[tuple[str, TimeGrid, PriceIn]] = []
+        for market, prices in known.items():
+            if prices.history:
+                for day in prices.earlier_days:
+                    self.observe(market, day, partial(_from_file, prices.history, day))
+        self.next_day()
+
+    def observe(self, market: str, grid: TimeGrid, price_in: PriceIn) -> None:
+        """Today's result, which counts from tomorrow."""
+        if market in self._past:
+            self._coming.append((market, grid, price_in))
+
+    def next_day(self) -> None:
+        for market, grid, price_in in self._coming:
+            past = self._past[market]
+            past.append((grid, _clock_minutes(grid), price_in))
+            while grid.end - past[0][0].end >= pd.Timedelta(days=self._days, hours=-2):
+                past.popleft()
+        self._coming = []
+
+    def __call__(self, market: str, grid: TimeGrid, zone: str, direction: str = "") -> Floats | None:
+        forecast = self._known[market].forecast if market in self._known else None
+        if isinstance(forecast, TimeSeries):
+            return _from_file(forecast, grid, zone, direction)
+        if forecast is not None:
+            return np.full(grid.size, forecast)
+        if self._past.get(market):
+            return self._mean_by_clock(market, grid, zone, direction)
+        if market == "day_ahead" and market in self._known:
+            self._warn(
+                "On the first day bidders have no expected day-ahead price, so they plan for a flat one and bid "
+                "reserve without opportunity cost. Set expectations.day_ahead, or simulate an earlier day too."
+            )
+        return None
+
+    def _mean_by_clock(self, market: str, grid: TimeGrid, zone: str, direction: str) -> Floats | None:
+        past = self._past[market]
+        try:
+            prices = np.concatenate(
+                [price_in(zone, direction)[day.period_of_minute] for day, _, price_in in past]
+            )
+        except InputError:  # the market has no price for this zone, and rejects its bids
+            return None
+        clock = np.concatenate([minutes for _, minutes, _ in past])
+        seen = np.bincount(clock, minlength=MINUTES_PER_DAY)
+        mean = np.where(seen, total_by(clock, prices, MINUTES_PER_DAY) / seen.clip(min=1), prices.mean())
+        return grid.mean_of_minutes(mean[_clock_minutes(grid)])
+
+
+def _from_file(series: TimeSeries, grid: TimeGrid, zone: str, direction: str) -> Floats:
+    return series.on(grid, zone if series.zones[1:] else None, direction or None)
+
+
+def _clock_minutes(grid: TimeGrid) -> Ints:
+    minutes = pd.date_range(grid.start, grid.end, freq="min", inclusive="left")
+    return np.asarray(minutes.hour * 60 + minutes.minute, dtype=np.int64)

@@ -1,0 +1,103 @@
+"""summary.json."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from auction.case.document import FORMAT_VERSION
+from auction.case.loading import Case
+from auction.day.record import DayRecord
+from auction.results.tables import DayResult
+from clearing.grid import TimeGrid
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {}
+    for package in ("fleetclear", "linopy", "highspy", "pandas", "numpy"):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            found[package] = "not installed"
+    return found
+
+
+def summarise(
+    case: Case, days: list[DayResult], settlement: pd.DataFrame, warnings: list[str]
+) -> dict[str, Any]:
+    records = [day.record for day in days]
+    income = settlement[settlement["bidder"].isin(list(case.bidders))].groupby("bidder")["amount"].sum()
+    return {
+        "format_version": FORMAT_VERSION,
+        "versions": dict(versions()),
+        "case": case.resolved(),
+        "welfare": float(sum(record.values.sum() for record in records)),
+        "gaps": solver_gaps(records),
+        "markets": _markets(records),
+        "audit": [asdict(violation) for day in days for violation in day.violations],
+        "warnings": warnings,
+        "bidders": {
+            name: bidder_figures(name, records, -float(income.get(name, 0))) for name in case.bidders
+        },
+    }
+
+
+def solver_gaps(records: list[DayRecord]) -> dict[str, float]:
+    """By market: how much more welfare, in money, an outcome under the same rules could have."""
+    gaps: dict[str, float] = defaultdict(float)
+    for record in records:
+        for name, result in record.auctions.items():
+            gaps[name] += float(result.gap)
+    return dict(gaps)
+
+
+def bidder_figures(name: str, records: list[DayRecord], cost: float) -> dict[str, float]:
+    deliveries = [record.deliveries[name] for record in records]
+    added: dict[str, float] = defaultdict(float)
+    for record, delivery in zip(records, deliveries, strict=True):
+        for key, value in delivery.figures.items():
+            added[key] += value
+        for market, requested_mw in record.requested_mw(name).items():
+            missed_mw = requested_mw - delivery.activated_mw.get(market, 0)
+            added["requested_kwh"] += 1000 * np.abs(requested_mw).sum() / 60
+            added["undelivered_kwh"] += 1000 * np.abs(missed_mw).sum() / 60
+    figures = {
+        "cost": cost + 0.0,
+        "energy_kwh": 1000 * sum(delivery.drawn_mw.sum() for delivery in deliveries) / 60,
+        "peak_kw": 1000 * max(np.abs(delivery.drawn_mw).max() for delivery in deliveries),
+        "shortfall_kwh": sum(delivery.shortfall_kwh for delivery in deliveries),
+        "value": sum(delivery.value for delivery in deliveries),
+        **added,
+    }
+    if figures.get("baseline_energy_kwh"):
+        # The baseline ends with fuller batteries. That energy is credited to it at its own mean price.
+        like_for_like = figures["baseline_cost"] * figures["energy_kwh"] / figures["baseline_energy_kwh"]
+        figures |= {"baseline_cost_same_energy": like_for_like, "saving": like_for_like - cost}
+    return {key: float(value) for key, value in figures.items()}
+
+
+def _markets(records: list[DayRecord]) -> dict[str, dict[str, float]]:
+    """Each market's mean price, over time, zones and directions, and what it left unmet."""
+    totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+
+    def add(name: str, key: str, table: pd.DataFrame, column: str, grid: TimeGrid) -> None:
+        totals[name][key] += grid.hours[table["period"].to_numpy()] @ table[column].to_numpy()
+
+    for record in records:
+        for name, result in record.auctions.items():
+            add(name, "mean_price", result.prices, "price", result.market.grid)
+            totals[name]["hours"] += result.market.grid.hours[result.prices["period"].to_numpy()].sum()
+            totals[name]["welfare_at_bid_prices"] += result.welfare
+        for name, reserve in record.reserves.items():
+            add(name, "unmet_mw_hours", reserve.procurement, "unmet_mw", reserve.market.grid)
+        for name, activation in record.activations.items():
+            add(name, "activated_mwh", activation.table, "activated_mw", activation.day)
+            add(name, "unmet_activation_mwh", activation.table, "unmet_mw", activation.day)
+    for total in totals.values():
+        total["mean_price"] /= total.pop("hours") or 1
+    return {name: {key: float(value) for key, value in total.items()} for name, total in totals.items()}

@@ -1,0 +1,50 @@
+"""Runs a case, day after day."""
+
+import warnings
+from collections.abc import Iterator
+
+from auction.audit.day import Memory, audit_day
+from auction.case.loading import Case
+from auction.day.market_day import run_day
+from auction.day.outlook import Outlook
+from auction.results.result import Result
+from auction.results.tables import DayResult, day_tables
+from bidders import Context
+from clearing.reserve import ReserveResult
+
+
+def run(case: Case) -> Result:
+    """Clear, deliver, settle and audit the case. Nothing is written.
+
+    Raises NoResultError where no feasible result exists. A result that fails its audit is returned, with a
+    warning, so that it can be looked into: see `summary["audit"]`.
+    """
+    notes = list(case.warnings)
+    result = Result.of(case, list(simulate(case, notes)), notes)
+    if violations := result.summary["audit"]:
+        warnings.warn(f"the result fails its audit: {violations[0]['message']}", RuntimeWarning, stacklevel=2)
+    return result
+
+
+def simulate(case: Case, notes: list[str]) -> Iterator[DayResult]:
+    """Each audited day in turn. Warnings are added to `notes`."""
+
+    def warn(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+
+    settings = case.settings
+    rules = settings.markets.reserves
+    context = Context(
+        case.span, case.days, case.products, rules, bool(case.day_ahead), settings.solver, settings.seed, warn
+    )
+    bidders = {name: loaded.start(context) for name, loaded in case.bidders.items()}
+    outlook = Outlook(case.known_prices, settings.expectations.days, warn)
+    held: dict[str, ReserveResult] = {}
+    memory: Memory = {}
+    for day in case.days:
+        record = run_day(case, day, bidders, outlook, held)
+        tables = day_tables(record)
+        violations = audit_day(case, record, tables, memory)
+        held = record.held
+        yield DayResult(record, tables, violations)

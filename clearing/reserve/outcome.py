@@ -14,9 +14,10 @@ _VERDICTS = (
     "accepted",
     "partly_accepted",
     "export_limit",
+    "opportunity_cost",
     "paradoxically_rejected",
-    "lost_tie",
-    "out_of_merit",
+    "at_the_money",
+    "out_of_the_money",
 )
 STATUSES = (*BREACHES, *_VERDICTS)
 
@@ -46,7 +47,7 @@ def make_result(
     return ReserveResult(
         tender.bids,
         market,
-        _awards(tender, awarded_mw, _verdicts(standing, margin), cell_price),
+        _awards(tender, awarded_mw, _verdicts(standing, margin, joint), cell_price),
         pd.DataFrame(cells | {"price": cell_price}),
         pd.DataFrame(cells | {"required_mw": required_mw, "awarded_mw": cell_mw, "unmet_mw": unmet_mw}),
         float(value @ tender.hours[tender.needs.auction]),
@@ -66,7 +67,7 @@ def cell_labels(market: ReserveMarket) -> dict[str, np.ndarray]:
     }
 
 
-def _verdicts(standing: Standing, margin: Floats) -> Ints:
+def _verdicts(standing: Standing, margin: Floats, joint: bool) -> Ints:
     """By admitted bid, an index into _VERDICTS. `margin` is how far its area's price lies above it."""
     tender, awarded_mw = standing.tender, standing.awarded_mw
     limited = (
@@ -77,8 +78,10 @@ def _verdicts(standing: Standing, margin: Floats) -> Ints:
         free_score = np.where(limited | standing.held_at_core, -np.inf, standing.marginal(tender.score))
         common = free_score.reshape(-1, tender.needs.zone_count).max(axis=1)
         common[standing.shortfall.common_mw > TOLERANCE_MW] = np.inf
-        paid_abroad = limited[tender.area] & (margin <= 0) & (tender.score < common[tender.auction])
-    reasons = [awarded_mw >= tender.mw, awarded_mw > 0, paid_abroad, margin > 1e-9, margin > -1e-9]
+        beyond_limit = (margin <= 0) | (standing.area_mw[tender.area] == 0)
+        paid_abroad = limited[tender.area] & beyond_limit & (tender.score < common[tender.auction])
+    reasons = [awarded_mw >= tender.mw, awarded_mw > 0, paid_abroad]
+    reasons += [(margin > 1e-9) & joint, margin > 1e-9, margin > -1e-9]
     return np.select(reasons, list(range(len(reasons))), len(reasons))
 
 

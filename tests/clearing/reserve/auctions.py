@@ -40,3 +40,14 @@ def awarded(result):
 
 def zone_prices(result):
     return dict(zip(result.prices["zone"], result.prices["price"], strict=True))
+
+
+def quarters():
+    return TimeGrid.regular(START, START + pd.Timedelta(hours=1), 15)
+
+
+def afrr_result(**rules):
+    """Up: 4 MW at 50, then 2 and 6 MW at 80. Down: 5 MW that pay 30, then 5 MW that ask 10."""
+    direction = ["up", "up", "up", "down", "down"]
+    bids = bids_of([1] * 5, [4, 2, 6, 5, 5], direction=direction, energy_price=[50, 80, 80, 30, -10])
+    return cleared(bids, market_of({"mw": [12, 10], "direction": ["up", "down"]}, "afrr", **rules))

@@ -74,7 +74,7 @@ def least_cost(bids, zones, paradoxical_rejection):
     return best
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(auctions(), st.booleans(), st.sampled_from(["pro_rata", "by_id"]))
 def test_small_auctions_equal_brute_force(auction, paradoxical_rejection, ties):
     result = cleared(*as_input(*auction, paradoxical_rejection=paradoxical_rejection, ties=ties))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from auction.case.bidders import bus, own, plant, storage
+from auction.case.bidders import bus, ev, own, plant, storage
 from auction.case.bidders.loaded import LoadedBidder, Source
 from auction.case.document import Document
 from auction.case.validation import nearest, validate
@@ -17,6 +17,7 @@ __all__ = ["KINDS", "LoadedBidder", "bidder_settings", "load_bidder"]
 
 KINDS: dict[str, tuple[type[BidderSettings], Callable[[Any, Source], LoadedBidder]]] = {
     "bus_fleet": (bus.BusFleetTable, bus.load_bus_fleet),
+    "ev_fleet": (ev.EvFleetTable, ev.load_ev_fleet),
     "generator": (plant.GeneratorTable, plant.load_generator),
     "load": (plant.LoadTable, plant.load_load),
     "battery": (BatterySettings, storage.load_battery),

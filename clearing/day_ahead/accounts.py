@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.arrays import Floats, total_by
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.awards import names_of_rows, settlement_prices
+from clearing.day_ahead.awards import named, names_of_rows, settlement_prices
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.ledger import Ledger
 
@@ -49,7 +49,7 @@ class Accounts:
             others.append((MARKET_OPERATOR, "pay_as_bid_residual", residual))
         elif make_whole.any() and not bought_mwh.any():
             others.append((MARKET_OPERATOR, "uplift", residual))
-        names = pd.array(list(items), dtype="str").take(item)
+        names = named(list(items), item)
         table = pd.DataFrame(
             {"bidder": self.bidders.take(bidder), "item": names, "amount": amounts[bidder, item]}
         )
@@ -60,7 +60,7 @@ class Accounts:
         )
 
     def surplus(self, best: Ledger | None) -> pd.DataFrame:
-        lost = np.zeros(len(self.bidders))
+        lost: Floats = np.zeros(len(self.bidders))
         if best is not None:
             lost = self._by_bidder(self._profit(best) - self._profit(self._ledger))
         columns = {"value": self.value, "make_whole": self._make_whole()}

@@ -48,12 +48,16 @@ class Auction:
         return changed
 
     @cached_property
-    def zones(self) -> pd.Index:
+    def zones(self) -> list[str]:
         market, book = self.market, self.book
         zones = {*market.zones, *self._zone_codes[1], *(market.outside_prices or ())}
         zones |= {bid.zone for bid in book.storage} | {unit.zone for unit in book.units}
         zones |= market.network.zones if market.network else set()
-        return pd.Index(sorted(zones or {DEFAULT_ZONE}), dtype="str")
+        return sorted(zones or {DEFAULT_ZONE})
+
+    @cached_property
+    def _zone_index(self) -> dict[str, int]:
+        return {zone: index for index, zone in enumerate(self.zones)}
 
     @property
     def nodes(self) -> int:
@@ -62,7 +66,7 @@ class Auction:
     def nodes_of(self, zones: list[str] | tuple[str, ...]) -> Ints:
         """By each of these zones and period."""
         periods = self.market.grid.size
-        index = np.array([self.zones.get_loc(zone) for zone in zones], dtype=np.int64)
+        index = np.array([self._zone_index[zone] for zone in zones], dtype=np.int64)
         return index[:, None] * periods + np.arange(periods)
 
     @cached_property
@@ -74,8 +78,9 @@ class Auction:
         return price
 
     @cached_property
-    def _zone_codes(self) -> tuple[Ints, pd.Index]:
-        return pd.factorize(self.book.orders.table["zone"])
+    def _zone_codes(self) -> tuple[Ints, list[str]]:
+        code, zones = self.book.orders.table["zone"].array.factorize()
+        return code, zones.tolist()
 
     @cached_property
     def period(self) -> Ints:
@@ -85,7 +90,7 @@ class Auction:
     @cached_property
     def node(self) -> Ints:
         code, zones = self._zone_codes
-        return self.zones.get_indexer(zones)[code] * self.market.grid.size + self.period
+        return self.nodes_of(zones)[code, self.period]
 
     @cached_property
     def price(self) -> Floats:
@@ -97,11 +102,11 @@ class Auction:
 
     @cached_property
     def is_buy(self) -> Flags:
-        return (self.book.orders.table["side"] == "buy").to_numpy()
+        return self.book.orders.table["side"].array == "buy"
 
     @cached_property
     def is_block(self) -> Flags:
-        return (self.book.orders.table["type"] == "block").to_numpy()
+        return self.book.orders.table["type"].array == "block"
 
     @cached_property
     def supply_mwh(self) -> Floats:

@@ -1,9 +1,12 @@
 """The awards table: names for the ledger's rows, and the reason for each outcome."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from clearing.arrays import Floats, Ints, total_by
+from clearing.arrays import Flags, Floats, Ints, total_by
 from clearing.bids import AWARD_COLUMNS, StorageBid, UnitOffer
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.dispatch import Dispatch
@@ -11,6 +14,11 @@ from clearing.day_ahead.ledger import Ledger, storage_in_order, units_in_order
 from clearing.day_ahead.status import Status
 
 PRICE_TOLERANCE = 1e-6
+
+
+def named(names: Sequence[str], index: Ints) -> pd.api.extensions.ExtensionArray:
+    """A column of text, made without a Python string for each row."""
+    return pd.array(pa.array(names, pa.large_string()).take(index), dtype="str")
 
 
 def names_of_rows(auction: Auction, column: str) -> pd.Series:
@@ -37,18 +45,16 @@ def award_table(auction: Auction, dispatch: Dispatch, ledger: Ledger, prices: Fl
     columns = {
         "id": names_of_rows(auction, "id"),
         "bidder": names_of_rows(auction, "bidder"),
-        "zone": auction.zones.array.take(zone),
-        "direction": pd.array(["sell", "buy"], dtype="str").take(ledger.is_buy.astype(int)),
+        "zone": named(auction.zones, zone),
+        "direction": named(["sell", "buy"], ledger.is_buy.astype(int)),
         "period": period,
         "bid_price": ledger.bid_price,
         "offered_mw": ledger.offered_mw,
         "awarded_mw": ledger.awarded_mw,
         "price": settlement_prices(auction, ledger, prices),
-        "status": pd.array([status.name for status in Status], dtype="str").take(
-            _statuses(auction, dispatch, ledger, prices) - 1
-        ),
+        "status": named([status.name for status in Status], _statuses(auction, dispatch, ledger, prices) - 1),
     }
-    return pd.DataFrame({name: columns[name] for name in AWARD_COLUMNS})
+    return pd.DataFrame({name: columns[name] for name in AWARD_COLUMNS}, copy=False)
 
 
 def _statuses(auction: Auction, dispatch: Dispatch, ledger: Ledger, prices: Floats) -> Ints:
@@ -57,7 +63,7 @@ def _statuses(auction: Auction, dispatch: Dispatch, ledger: Ledger, prices: Floa
     if len(auction.blocks):
         blocks = auction.blocks
         rejected[blocks.rows] = _block_rejections(auction, dispatch.block_ratio, prices)[blocks.block_of_row]
-    cases = [
+    cases: list[tuple[Flags, Ints | Status]] = [
         (ledger.status > 0, ledger.status),
         (ledger.offered_mw == 0, Status.zero_volume),
         (ledger.awarded_mw >= ledger.offered_mw * (1 - 1e-9), Status.accepted),

@@ -14,7 +14,7 @@ from clearing.day_ahead.live import LiveAuction, Point
 from clearing.day_ahead.market import DayAheadMarket
 from clearing.day_ahead.pricing.best_response import BestResponse
 from clearing.day_ahead.pricing.convex_hull import convex_hull_prices
-from clearing.day_ahead.pricing.supporting import middle_prices, supporting_prices
+from clearing.day_ahead.pricing.supporting import middle_prices, prices_of_steps_alone, supporting_prices
 from clearing.day_ahead.problem import Problem
 from clearing.day_ahead.result import DayAheadResult
 from clearing.day_ahead.revision import revised
@@ -98,6 +98,8 @@ def _prices(problem: Problem, cleared: _Round) -> tuple[Floats, float]:
     auction, pricing = problem.auction, problem.auction.market.rules.pricing
     if not np.isnan(auction.outside_price).any():
         return auction.outside_price, 0.0
+    if not problem.width:
+        return prices_of_steps_alone(auction), 0.0
     if (
         cleared.point is cleared.relaxed
         or pricing == "relaxed"

@@ -42,7 +42,7 @@ class Dispatch:
         share = np.zeros(len(auction.mw))
         share[curves.rows], share[blocks.rows] = curves.accepted_share(steps_mwh), ratio[blocks.block_of_row]
 
-        idle = np.zeros(len(hours))
+        idle: Floats = np.zeros(len(hours))
         bought, sold, curtailed = ({bid.id: idle for bid in auction.book.storage} for _ in range(3))
         names = ("storage-charged", "storage-discharged", "storage-curtailed")
         moved = (np.maximum(read(name, len(auction.storage), len(hours)), 0) / hours for name in names)

@@ -35,7 +35,7 @@ class Problem:
         arrays = program.arrays()
         cost = np.zeros(len(arrays.cost))
         for labels, money in parts.welfare:
-            cost[labels] += money
+            cost[labels] += np.asarray(money)
         supply = matrix_of(parts.supply, (auction.nodes, len(cost)))
         return cls(auction, replace(arrays, cost=cost), supply, parts.columns)
 

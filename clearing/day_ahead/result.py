@@ -10,7 +10,7 @@ from clearing.arrays import Flags, Floats
 from clearing.bids import Book
 from clearing.day_ahead.accounts import Accounts
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.awards import award_table
+from clearing.day_ahead.awards import award_table, named
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.ledger import Ledger
 from clearing.day_ahead.market import DayAheadMarket
@@ -73,7 +73,7 @@ class DayAheadResult:
     def prices(self) -> pd.DataFrame:
         zone, period = np.divmod(np.arange(self.auction.nodes), self.market.grid.size)
         return pd.DataFrame(
-            {"zone": self.auction.zones.take(zone), "period": period, "price": self.node_prices}
+            {"zone": named(self.auction.zones, zone), "period": period, "price": self.node_prices}
         )
 
     @cached_property
@@ -82,7 +82,7 @@ class DayAheadResult:
         network, mw = self.market.network, self.dispatch.flow_mw.ravel()
         branch, period = np.divmod(np.arange(len(mw)), self.market.grid.size)
         ends = (network.origins, network.destinations) if network else ((), ())
-        origin, destination = (pd.array(list(zones), dtype="str").take(branch) for zones in ends)
+        origin, destination = (named(zones, branch) for zones in ends)
         return pd.DataFrame({"from": origin, "to": destination, "period": period, "mw": mw})
 
     @cached_property

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from clearing.arrays import Floats, Ints
@@ -110,7 +111,7 @@ def _keeping_modes(problem: Problem, held: Arrays, values: Floats) -> Arrays:
 
 def _shape(bid: StorageBid, size: float) -> tuple:
     """What a bid asks for, without its name and its size."""
-    energies = [
+    energies: list[ArrayLike] = [
         [bid.need_mwh, bid.extra_mwh, bid.soc_start_mwh],
         bid.trip_mwh,
         bid.soc_min_mwh,

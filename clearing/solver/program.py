@@ -76,7 +76,7 @@ class Arrays:
         )
 
 
-def matrix_of(terms: list[Term], shape: tuple[int, int]) -> sparse.csr_array:
+def matrix_of(terms: Sequence[Term], shape: tuple[int, int]) -> sparse.csr_array:
     """The sum of the terms, without zeros."""
     if not terms:
         return sparse.csr_array(shape)

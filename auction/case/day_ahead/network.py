@@ -18,7 +18,8 @@ def read_network(
     links: FileRef | None, lines: FileRef | None, files: CaseFiles, span: TimeGrid
 ) -> Network | None:
     """Links, then lines, each sorted by their ends."""
-    parts, faults = [], []
+    parts: list[Network] = []
+    faults: list[str] = []
     for ref, columns, read in ((links, LINK_COLUMNS, _links), (lines, LINE_COLUMNS, _lines)):
         try:
             if ref is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clearing.arrays import Flags, Floats
+from clearing.arrays import Flags, Floats, total_by
 from clearing.audit.day_ahead.evidence import MW, PRICE, Evidence, Violations, worst
 
 RATIO = 1e-6
@@ -10,19 +10,19 @@ RATIO = 1e-6
 
 def check_rules(seen: Evidence) -> Violations:
     """A bid is refused exactly when it breaks a rule, and each status fits its award."""
-    barred, status = _barred(seen), seen.result.awards["status"]
+    barred = _barred(seen)
     yield from worst(
-        "admission", barred != seen.refused, lambda row: f"{seen.name(row)} is {status.iloc[row]}"
+        "admission", barred != seen.refused, lambda row: f"{seen.name(row)} is {seen.status(row)}"
     )
     yield from worst(
         "admission", barred * seen.mw, lambda row: f"{seen.name(row)} breaks a rule, and is accepted"
     )
-    whole, part = (status == "accepted").to_numpy(), (status == "partly_accepted").to_numpy()
-    none = ~whole & ~part & (status != "curtailed").to_numpy()
+    whole, part = seen.has_status("accepted"), seen.has_status("partly_accepted")
+    none = ~whole & ~part & ~seen.has_status("curtailed")
     misnamed = (whole & (seen.mw < seen.offered_mw - MW)) | (none & (seen.mw > MW))
     misnamed |= part & ((seen.mw <= 0) | (seen.mw >= seen.offered_mw))
     yield from worst(
-        "status", misnamed, lambda row: f"{seen.name(row)} got {seen.mw[row]:.6g} MW as {status.iloc[row]}"
+        "status", misnamed, lambda row: f"{seen.name(row)} got {seen.mw[row]:.6g} MW as {seen.status(row)}"
     )
 
 
@@ -105,8 +105,7 @@ def _check_flags(seen: Evidence, ratio: Floats) -> Violations:
     """A rejected block that would gain on its own says so, unless its family or group is the reason."""
     offered_mwh = seen.offered_mw * seen.grid.hours[seen.period]
     gain = seen.by_block(seen.sign * offered_mwh * (seen.price - seen.bid_price))
-    status = seen.result.awards["status"].take(seen.block_rows)
-    unflagged = status.isin(["out_of_the_money", "at_the_money"]).to_numpy()
+    unflagged = seen.has_status("out_of_the_money", "at_the_money")[seen.block_rows]
     wrongly = unflagged & ((ratio == 0) & (gain > PRICE * seen.by_block(offered_mwh)))[seen.block]
     yield from worst(
         "status",
@@ -118,6 +117,6 @@ def _check_flags(seen: Evidence, ratio: Floats) -> Violations:
 def _with_descendants(seen: Evidence, by_block: Floats) -> Floats:
     total, rising, child = by_block.copy(), by_block, seen.parent >= 0
     while rising[child].any():
-        rising = np.bincount(seen.parent[child], rising[child], len(total))
+        rising = total_by(seen.parent[child], rising[child], len(total))
         total += rising
     return total

@@ -1,12 +1,12 @@
 """A result's published tables as arrays, and the wording of what is wrong with them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Flags, Floats
+from clearing.arrays import Flags, Floats, Ints, total_by
 from clearing.audit.violation import Violation
 from clearing.bids import Book
 from clearing.day_ahead.market import DayAheadMarket
@@ -43,10 +43,9 @@ class Audited(Protocol):
 
 def worst(rule: str, excess: np.ndarray, describe: Callable[[int], str]) -> Violations:
     """One violation if `excess` is positive or undefined anywhere. `describe` takes a flat index."""
-    excess = np.nan_to_num(np.ravel(excess).astype(float), nan=np.inf)
-    if count := int((excess > 0).sum()):
+    if count := np.size(excess) - np.count_nonzero(excess <= 0):
         others = f" ({count - 1} more like it)" if count > 1 else ""
-        yield Violation(rule, f"day-ahead: {describe(int(excess.argmax()))}{others}.")
+        yield Violation(rule, f"day-ahead: {describe(int(np.argmax(excess)))}{others}.")
 
 
 def schedule_rows(book: Book) -> list[tuple[str, str, str, str]]:
@@ -64,21 +63,22 @@ def schedule_rows(book: Book) -> list[tuple[str, str, str, str]]:
 def check_tables(result: Audited) -> list[Violation]:
     """The tables have a row for every bid, zone and branch in every period. All other checks need that."""
     orders, awards, periods = result.book.orders.table, result.awards, result.market.grid.size
-    runs, count, network = schedule_rows(result.book), len(orders), result.market.network
+    count, network = len(orders), result.market.network
+
+    def in_runs(table: pd.DataFrame, columns: list[str], runs: Iterable[tuple], skip: int = 0) -> bool:
+        rows = zip(*(table[column].array[skip:].tolist() for column in (*columns, "period")), strict=True)
+        return list(rows) == [(*run, period) for run in runs for period in range(periods)]
+
     same = {"id": "id", "bidder": "bidder", "zone": "zone", "side": "direction", "period": "period"}
     same |= {"price": "bid_price", "mw": "offered_mw"}
-    others = awards.iloc[count:][["id", "bidder", "zone", "direction", "period"]].to_numpy().tolist()
-    zones = result.prices["zone"].unique()
+    zones = result.prices["zone"].unique().tolist()
     ends = zip(network.origins, network.destinations, strict=True) if network else ()
     complete = {
-        "awards": len(awards) == count + len(runs) * periods
-        and all((orders[ours].array == awards[theirs].array[:count]).all() for ours, theirs in same.items())
-        and others == [[*run, period] for run in runs for period in range(periods)],
-        "prices": result.prices[["zone", "period"]].to_numpy().tolist()
-        == [[zone, period] for zone in zones for period in range(periods)]
-        and {*awards["zone"].unique(), *(network.zones if network else ())} <= {*zones},
-        "flows": result.flows[["from", "to", "period"]].to_numpy().tolist()
-        == [[*pair, period] for pair in ends for period in range(periods)],
+        "awards": in_runs(awards, ["id", "bidder", "zone", "direction"], schedule_rows(result.book), count)
+        and all(orders[ours].array.equals(awards[theirs].array[:count]) for ours, theirs in same.items()),
+        "prices": in_runs(result.prices, ["zone"], zip(zones))
+        and {*awards["zone"].unique().tolist(), *(network.zones if network else ())} <= {*zones},
+        "flows": in_runs(result.flows, ["from", "to"], ends),
     }
     return [
         Violation("rows", f"day-ahead: the {name} do not have exactly one row for each entry and period.")
@@ -94,42 +94,50 @@ class Evidence:
         self.result, self.market, self.rules = result, result.market, result.market.rules
         self.orders, awards = result.book.orders.table, result.awards
         self.grid, self.count = result.market.grid, len(self.orders)
-        self.zones = pd.Index(result.prices["zone"].unique())
+        self.zones: list[str] = result.prices["zone"].unique().tolist()
         self.zone_prices = result.prices["price"].to_numpy().reshape(len(self.zones), self.grid.size)
-        code, zones = pd.factorize(awards["zone"])
-        self.zone, self.period = self.zones.get_indexer(zones)[code], awards["period"].to_numpy()
+        code, zones = awards["zone"].array.factorize()
+        self.zone, self.period = self.places(zones.tolist())[code], awards["period"].to_numpy()
         self.price = self.zone_prices[self.zone, self.period]
-        self.sign = np.where(awards["direction"] == "sell", 1.0, -1.0)
+        self.sign = np.where(awards["direction"].array == "sell", 1.0, -1.0)
         self.mw, self.offered_mw = awards["awarded_mw"].to_numpy(), awards["offered_mw"].to_numpy()
         self.bid_price = awards["bid_price"].to_numpy()
         self.supply_mwh = self.sign * self.mw * self.grid.hours[self.period]
-        self.refused = (
-            awards["status"]
-            .isin(["above_price_cap", "below_price_floor", "below_min_bid", "off_bid_step"])
-            .to_numpy()
+        self._status, statuses = awards["status"].array.factorize()
+        self._statuses = statuses.tolist()
+        self.refused = self.has_status(
+            "above_price_cap", "below_price_floor", "below_min_bid", "off_bid_step"
         )
-        self.flow_mw = result.flows["mw"].to_numpy().reshape(-1, self.grid.size)
-        self.is_outside = self.zones.isin(list(self.market.outside_prices or ()))
-        network = self.market.network
-        self.origin = self.zones.get_indexer(list(network.origins) if network else [])
-        self.destination = self.zones.get_indexer(list(network.destinations) if network else [])
-        self.zone_surplus_mw = np.zeros(self.zone_prices.shape)
-        np.add.at(self.zone_surplus_mw, (self.zone, self.period), self.sign * self.mw)
+        self._read_flows()
+        self._read_schedules(result.book)
+        self._read_blocks()
+
+    def _read_flows(self) -> None:
+        network, shape = self.market.network, self.zone_prices.shape
+        self.flow_mw = self.result.flows["mw"].to_numpy().reshape(-1, self.grid.size)
+        self.is_outside = np.array([zone in (self.market.outside_prices or ()) for zone in self.zones])
+        self.origin = self.places(network.origins if network else ())
+        self.destination = self.places(network.destinations if network else ())
+        node = self.zone * self.grid.size + self.period
+        self.zone_surplus_mw = total_by(node, self.sign * self.mw, self.zone_prices.size).reshape(shape)
         np.add.at(self.zone_surplus_mw, self.destination, self.flow_mw)
         np.subtract.at(self.zone_surplus_mw, self.origin, self.flow_mw)
 
-        runs = schedule_rows(result.book)
-        rows = iter(self.count + np.arange(len(runs) * self.grid.size).reshape(-1, self.grid.size))
+    def _read_schedules(self, book: Book) -> None:
+        rows = iter(np.arange(self.count, len(self.mw)).reshape(-1, self.grid.size))
         self.storage_rows = [
             (bid, next(rows), None if bid.discharge_max_mwh is None else next(rows))
-            for bid in sorted(result.book.storage, key=lambda bid: bid.id)
+            for bid in sorted(book.storage, key=lambda bid: bid.id)
         ]
-        self.unit_rows = [(unit, next(rows)) for unit in sorted(result.book.units, key=lambda unit: unit.id)]
-        self.block_rows = np.flatnonzero(self.orders["type"] == "block")
-        self._read_blocks(self.orders.take(self.block_rows))
+        self.unit_rows = [(unit, next(rows)) for unit in sorted(book.units, key=lambda unit: unit.id)]
 
-    def _read_blocks(self, rows: pd.DataFrame) -> None:
+    def _read_blocks(self) -> None:
         """`block` is by block row; `heads`, `parent`, `group` and `root` are by block."""
+        self.block_rows = np.flatnonzero(self.orders["type"].array == "block")
+        self.block = self.heads = self.parent = self.group = self.root = np.zeros(0, dtype=np.int64)
+        if not len(self.block_rows):
+            return
+        rows = self.orders.take(self.block_rows)
         owner = rows["scope"].where(rows["scope"] != "", "\t" + rows["bidder"]) + "\t"
         self.block, names = pd.factorize(owner + rows["id"])
         first = np.unique(self.block, return_index=True)[1]
@@ -139,6 +147,16 @@ class Evidence:
         self.root = np.where(self.parent < 0, np.arange(len(first)), self.parent)
         for _ in range(len(first).bit_length()):
             self.root = self.root[self.root]
+
+    def places(self, zones: Iterable[str]) -> Ints:
+        place = {zone: index for index, zone in enumerate(self.zones)}
+        return np.array([place[zone] for zone in zones], dtype=np.int64)
+
+    def has_status(self, *names: str) -> Flags:
+        return np.array([status in names for status in self._statuses], dtype=bool)[self._status]
+
+    def status(self, row: int) -> str:
+        return self._statuses[self._status[row]]
 
     def by_block(self, by_row: np.ndarray) -> Floats:
         return np.bincount(self.block, by_row[self.block_rows], len(self.heads)).astype(float)

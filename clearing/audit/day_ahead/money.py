@@ -3,20 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Floats
+from clearing.arrays import Floats, Ints, total_by
 from clearing.audit.day_ahead.evidence import PRICE, Evidence, Violations, worst
 
 OTHERS = ["outside_market", "tso", "market_operator"]
 
 
 def check_money(seen: Evidence) -> Violations:
-    result, hours, as_bid = seen.result, seen.grid.hours, seen.rules.payment == "pay_as_bid"
-    code, bidders = pd.factorize(pd.concat([pd.Series(OTHERS, dtype="str"), result.awards["bidder"]]))
-    value, commitment, account = _values(seen)
-
-    def by_bidder(by_row: Floats, outside: float = 0, tso: float = 0, operator: float = 0) -> Floats:
-        return np.bincount(code, np.append([outside, tso, operator], by_row))
-
+    result, as_bid = seen.result, seen.rules.payment == "pay_as_bid"
+    parties, (value, commitment, account) = _Parties(seen), _values(seen)
     paid_as_bid = as_bid & (account >= 0) & (seen.mw > 0)
     own_price = np.divide(-(value + commitment), seen.supply_mwh, out=seen.price.copy(), where=paid_as_bid)
     shown = result.awards["price"].to_numpy()
@@ -25,38 +20,24 @@ def check_money(seen: Evidence) -> Violations:
         abs(shown - own_price) - PRICE,
         lambda row: f"{seen.name(row)} is settled at {shown[row]:.6g}, not {own_price[row]:.6g}",
     )
-    exported_mwh = (seen.zone_surplus_mw * hours)[seen.is_outside]
-    export_worth = float((exported_mwh * seen.zone_prices[seen.is_outside]).sum())
-    spread = seen.zone_prices[seen.destination] - seen.zone_prices[seen.origin]
     profit = value + seen.supply_mwh * seen.price
-    make_whole = by_bidder(_losses(profit, account) * (seen.rules.pricing != "european" and not as_bid))
-    bought_mwh = by_bidder(np.maximum(-seen.supply_mwh, 0), np.maximum(exported_mwh, 0).sum())
-    funding = bought_mwh / bought_mwh.sum() if bought_mwh.any() else by_bidder(0 * value, operator=1)
-    due = {
-        "energy": by_bidder(seen.supply_mwh * own_price, -export_worth),
-        "start_up": by_bidder(commitment * as_bid),
-        "make_whole": make_whole,
-        "uplift": -make_whole.sum() * funding,
-        "congestion_rent": by_bidder(0 * value, tso=float((seen.flow_mw * hours * spread).sum())),
-    }
-    residual = -sum(amounts.sum() for amounts in due.values())
-    due["pay_as_bid_residual"] = by_bidder(0 * value, operator=residual * as_bid)
+    makes_whole = seen.rules.pricing != "european" and not as_bid
+    due = _payments_due(
+        seen, parties, own_price, commitment * as_bid, _losses(profit, account) if makes_whole else 0 * value
+    )
     cent = 0.005 + 1e-10 * float(abs(value).sum() + abs(seen.supply_mwh * seen.price).sum())
-
-    payments, surplus = result.payments, result.surplus
-    payee, item = bidders.get_indexer(payments["bidder"]), pd.Index(list(due)).get_indexer(payments["item"])
-    paid = np.zeros((len(due), len(bidders)))
-    np.add.at(paid, (item, payee), payments["amount"].to_numpy())
-    yield from _compare("payment", bidders, dict(zip(due, paid, strict=True)), due, cent)
-    total = payments["amount"].to_numpy().sum()
+    amount, (item, items) = result.payments["amount"].to_numpy(), result.payments["item"].array.factorize()
+    paid = {
+        name: parties.total(parties.payee, amount * (item == at)) for at, name in enumerate(items.tolist())
+    }
+    yield from parties.compare("payment", paid, due, cent)
     yield from worst(
-        "money_sum", abs(total) - cent, lambda _: f"the payments sum to {total:.6g}, not to zero"
+        "money_sum", abs(amount.sum()) - cent, lambda _: f"the payments sum to {amount.sum():.6g}"
     )
 
-    owner, worth = bidders.get_indexer(surplus["bidder"]), {"value": by_bidder(value, export_worth)}
-    worth["make_whole"] = make_whole
-    stated = {name: np.bincount(owner % len(bidders), surplus[name], len(bidders)) for name in worth}
-    yield from _compare("surplus", bidders, stated, worth, cent)
+    worth = {"value": parties.by_row(value, outside=_export_worth(seen)), "make_whole": due["make_whole"]}
+    stated = {name: parties.total(parties.owner, result.surplus[name].to_numpy()) for name in worth}
+    yield from parties.compare("surplus", stated, worth, cent)
     welfare = worth["value"].sum()
     yield from worst(
         "welfare",
@@ -64,6 +45,63 @@ def check_money(seen: Evidence) -> Violations:
         lambda _: f"welfare is {welfare:.2f}, not {result.welfare:.2f}",
     )
     yield from _check_unit_losses(seen, profit)
+
+
+class _Parties:
+    """Everyone who is named in the awards, the payments or the surplus, and who is meant in each row."""
+
+    def __init__(self, seen: Evidence) -> None:
+        tables = seen.result.awards, seen.result.payments, seen.result.surplus
+        names = [pd.Series(OTHERS, dtype="str"), *(table["bidder"] for table in tables)]
+        code, self._names = pd.concat(names, ignore_index=True).array.factorize()
+        _, self._bidder, self.payee, self.owner = np.split(
+            code, np.cumsum([len(part) for part in names[:-1]])
+        )
+
+    def total(self, party: Ints, amounts: Floats) -> Floats:
+        return total_by(party, amounts, len(self._names))
+
+    def by_row(
+        self, amounts: Floats | None = None, outside: float = 0, tso: float = 0, operator: float = 0
+    ) -> Floats:
+        total = np.zeros(len(self._names)) if amounts is None else self.total(self._bidder, amounts)
+        total[: len(OTHERS)] += outside, tso, operator
+        return total
+
+    def compare(
+        self, rule: str, stated: dict[str, Floats], due: dict[str, Floats], cent: float
+    ) -> Violations:
+        items = list(due | stated)
+        ours, theirs = (np.array([side.get(item, self.by_row()) for item in items]) for side in (due, stated))
+
+        def told(index: int) -> str:
+            item, party = divmod(index, len(self._names))
+            return f"{items[item]} of {self._names[party]} is {theirs.flat[index]:.2f}, not {ours.flat[index]:.2f}"
+
+        return worst(rule, abs(theirs - ours) - cent, told)
+
+
+def _payments_due(
+    seen: Evidence, parties: _Parties, price: Floats, start_up: Floats, loss: Floats
+) -> dict[str, Floats]:
+    exported_mwh = (seen.zone_surplus_mw * seen.grid.hours)[seen.is_outside].clip(0).sum()
+    bought_mwh = parties.by_row(np.maximum(-seen.supply_mwh, 0), outside=exported_mwh)
+    funding = bought_mwh / bought_mwh.sum() if bought_mwh.any() else parties.by_row(operator=1)
+    spread = seen.zone_prices[seen.destination] - seen.zone_prices[seen.origin]
+    due = {
+        "energy": parties.by_row(seen.supply_mwh * price, outside=-_export_worth(seen)),
+        "start_up": parties.by_row(start_up),
+        "make_whole": parties.by_row(loss),
+        "uplift": -loss.sum() * funding,
+        "congestion_rent": parties.by_row(tso=float((seen.flow_mw * seen.grid.hours * spread).sum())),
+    }
+    if seen.rules.payment == "pay_as_bid":
+        due["pay_as_bid_residual"] = parties.by_row(operator=-sum(amounts.sum() for amounts in due.values()))
+    return due
+
+
+def _export_worth(seen: Evidence) -> float:
+    return float((seen.zone_surplus_mw * seen.grid.hours * seen.zone_prices)[seen.is_outside].sum())
 
 
 def _values(seen: Evidence) -> tuple[Floats, Floats, np.ndarray]:
@@ -115,15 +153,3 @@ def _check_unit_losses(seen: Evidence, profit: Floats) -> Violations:
             free.append((unit.id, -profit[rows].sum(), PRICE * (1 + seen.supply_mwh[rows].sum())))
     excess = np.array([loss - tolerance for _, loss, tolerance in free])
     yield from worst("unit_loss", excess, lambda at: f"unit {free[at][0]} loses {free[at][1]:.6g}")
-
-
-def _compare(
-    rule: str, bidders: pd.Index, stated: dict[str, Floats], due: dict[str, Floats], cent: float
-) -> Violations:
-    items, ours, theirs = list(due), np.array(list(due.values())), np.array(list(stated.values()))
-
-    def told(index: int) -> str:
-        item, bidder = divmod(index, len(bidders))
-        return f"{items[item]} of {bidders[bidder]} is {theirs.flat[index]:.2f}, not {ours.flat[index]:.2f}"
-
-    return worst(rule, abs(theirs - ours) - cent, told)

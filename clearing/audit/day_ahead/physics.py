@@ -69,15 +69,14 @@ def check_prices(seen: Evidence) -> Violations:
     market, prices = seen.market, seen.zone_prices
     off = np.zeros(prices.shape)
     for zone, outside in (market.outside_prices or {}).items():
-        off[seen.zones == zone] = abs(prices[seen.zones == zone] - outside)
+        off[seen.zones.index(zone)] = abs(prices[seen.zones.index(zone)] - outside)
     yield from worst(
         "outside_price", off - PRICE, lambda at: f"{seen.node_name(at)} is not at the outside price"
     )
     beyond = np.maximum(prices - market.price_cap, market.price_floor - prices) * ~seen.is_outside[:, None]
     # Lines, blocks and stores can tie a price to a multiple of others, and so carry it past every bid.
     if (
-        (market.network is not None
-        and market.network.is_line.any())
+        (market.network is not None and market.network.is_line.any())
         or len(seen.result.awards) > seen.count
         or len(seen.heads)
     ):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.arrays import Floats
+from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.units import commitment_bounds
 from clearing.day_ahead.polytope import Polytope
 from clearing.day_ahead.problem import Problem
@@ -46,7 +47,7 @@ def loss_accounts(problem: Problem) -> sparse.csr_array:
     terms: list[Term] = [(below.row, problem.labels("block-ratio")[below.col], 1)]
     count = len(auction.blocks) + len(auction.units)
     if auction.units:
-        free = ~commitment_bounds(auction.units, auction.market.grid)[0].any(axis=1)
+        free = commitment_bounds(auction.units, auction.market.grid)[0].sum(axis=1) == 0
         row = np.arange(len(auction.blocks), count)[:, None]
         for name in ("unit-on", "unit-start", "unit-mw"):
             terms.append((row, problem.labels(name).reshape(len(free), -1), free[:, None]))
@@ -80,10 +81,19 @@ def middle_prices(problem: Problem, duals: Arrays) -> Floats:
     except InfeasibleError:
         prices = Polytope(_least_beyond_limits(problem, duals, limited), settings)
         least, most = prices.ranges(nodes)
-    middle = (least + most) / 2
+    middle: Floats = (least + most) / 2
     if (most - least > 1e-9).sum() > 1 and not prices.contains(nodes, middle):
         middle = prices.nearest(nodes, middle, np.ones(len(nodes)))[nodes]
     return np.round(middle, 9) + 0.0
+
+
+def prices_of_steps_alone(auction: Auction) -> Floats:
+    """`middle_prices` where nothing ties one node to another."""
+    interval = auction.curves.price_interval(np.zeros(auction.nodes))
+    return (
+        np.round(np.clip(interval, auction.market.price_floor, auction.market.price_cap).mean(axis=0), 9)
+        + 0.0
+    )
 
 
 def _least_beyond_limits(problem: Problem, duals: Arrays, limited: Arrays) -> Arrays:

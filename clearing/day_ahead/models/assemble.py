@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from clearing.arrays import Floats, Ints
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.models.contribution import Contribution, weighted_sums
+from clearing.day_ahead.models.contribution import Contribution
 from clearing.day_ahead.models.exchange import add_network, add_outside_market
 from clearing.day_ahead.models.orders import add_blocks, add_steps
 from clearing.day_ahead.models.storage import add_storage
+from clearing.day_ahead.models.terms import Terms, padded, total
 from clearing.day_ahead.models.units import add_units
 from clearing.solver.program import matrix_of
 
@@ -53,7 +55,6 @@ def assemble(model: "Model", auction: Auction, extra: Contribution | None = None
     trades = np.flatnonzero(np.diff(supply.indptr))
     balance = np.full(auction.nodes, -1)
     if len(trades):
-        net_mwh = weighted_sums(model, supply[trades], "balanced_node")
-        balance[trades] = model.add_constraints(net_mwh == 0, name="balance").labels.values
-    money = matrix_of([(0, labels, weight) for labels, weight in parts.welfare], (1, width))
-    return WelfareModel(weighted_sums(model, money, "all").sum(), parts.columns, balance)
+        nodes = Terms(model, pd.Index(trades, name="balanced_node"))
+        balance[trades] = nodes.constrain("balance", [padded(supply[trades])], "=", 0)
+    return WelfareModel(total(model, parts.welfare), parts.columns, balance)

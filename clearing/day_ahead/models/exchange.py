@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.models.contribution import Contribution, labelled, weighted_sums
-from clearing.solver.program import Term, matrix_of
+from clearing.day_ahead.models.contribution import Contribution
+from clearing.day_ahead.models.terms import Terms
+from clearing.solver.program import Term
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -18,25 +19,21 @@ def add_network(model: "Model", auction: Auction) -> Contribution:
     network, grid = auction.market.network, auction.market.grid
     if not network:
         return Contribution()
-    axes = pd.RangeIndex(len(network), name="branch"), grid.periods
-    limits = labelled(network.min_mw, *axes), labelled(network.max_mw, *axes)
-    flow = model.add_variables(*limits, name="flow").labels.values
+    branches = Terms(model, pd.RangeIndex(len(network), name="branch"), grid.periods)
+    flow = branches.variable("flow", network.min_mw, network.max_mw)
     origin, destination = auction.nodes_of(network.origins), auction.nodes_of(network.destinations)
-    columns, line = {"flow": flow}, network.is_line
+    nodes, line = Terms(model, pd.RangeIndex(auction.nodes, name="node")), network.is_line
     if line.any():
         free = np.zeros(auction.nodes)
         free[origin[line]] = free[destination[line]] = np.inf
         free[auction.nodes_of(network.reference_zones)] = 0
-        reach = labelled(free, pd.RangeIndex(auction.nodes, name="node"))
-        columns["angle"] = angle = model.add_variables(-reach, reach, name="angle").labels.values
-        reactance = network.reactance[line, None]
+        angle = nodes.variable("angle", -free, free)
+        reactance = np.nan_to_num(network.reactance)[:, None]
         typical = np.median(abs(reactance[reactance != 0])) if reactance.any() else 1.0
-        row = np.arange(flow[line].size).reshape(-1, grid.size)
-        terms: list[Term] = [(row, flow[line], reactance / typical)]
-        terms += [(row, angle[origin[line]], -1), (row, angle[destination[line]], 1)]
-        mismatch = weighted_sums(model, matrix_of(terms, (row.size, angle.max() + 1)), "line_period")
-        model.add_constraints(mismatch == 0, name="line-flow")
-    return Contribution(columns, supply=[(origin, flow, -grid.hours), (destination, flow, grid.hours)])
+        drop = [(reactance / typical, flow), (-1, angle[origin]), (1, angle[destination])]
+        branches.constrain("line-flow", drop, "=", 0, where=line[:, None])
+    supply: list[Term] = [(origin, flow, -grid.hours), (destination, flow, grid.hours)]
+    return Contribution(branches.columns | nodes.columns, supply=supply)
 
 
 def add_outside_market(model: "Model", auction: Auction) -> Contribution:
@@ -44,8 +41,6 @@ def add_outside_market(model: "Model", auction: Auction) -> Contribution:
     node = np.flatnonzero(~np.isnan(auction.outside_price))
     if not len(node):
         return Contribution()
-    imported = model.add_variables(coords=[pd.Index(node, name="outside_node")], name="outside-imported")
-    labels = imported.labels.values
-    return Contribution(
-        {"outside-imported": labels}, [(labels, -auction.outside_price[node])], [(node, labels, 1)]
-    )
+    each = Terms(model, pd.Index(node, name="outside_node"))
+    imported = each.variable("outside-imported", -np.inf, np.inf)
+    return Contribution(each.columns, [(imported, -auction.outside_price[node])], [(node, imported, 1)])

@@ -1,7 +1,7 @@
 """Storage bids in the welfare model (Zoltowska and Lin 2021, equations 23-29), all at once."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from scipy import sparse
 from clearing.arrays import Floats, Ints
 from clearing.bids import PeriodLimits, StorageBid
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.models.contribution import Contribution, labelled, weighted_sums
+from clearing.day_ahead.models.contribution import Contribution
+from clearing.day_ahead.models.terms import Terms, before, padded
 from clearing.solver.program import Term, matrix_of
 
 if TYPE_CHECKING:
@@ -25,30 +26,24 @@ def add_storage(model: "Model", auction: Auction, bids: Sequence[StorageBid]) ->
     """
     if not bids:
         return Contribution()
-    axes = pd.RangeIndex(len(bids), name="storage"), auction.market.grid.periods
-    charge_max = _series(bids, "charge_max_mwh")
-    soc_min, soc_max = (labelled(bound, *axes) for bound in _soc_bounds(bids))
-    curtailable = np.array([[_has_need(bid)] for bid in bids])
-    charged = model.add_variables(0, labelled(charge_max, *axes), name="storage-charged")
-    curtailed = model.add_variables(0, labelled(charge_max * curtailable, *axes), name="storage-curtailed")
-    soc = model.add_variables(soc_min, soc_max, name="storage-soc")
-    columns = {variable.name: variable.labels.values for variable in (charged, curtailed, soc)}
+    each = Terms(model, pd.RangeIndex(len(bids), name="storage"), auction.market.grid.periods)
+    charge_max, is_first = _series(bids, "charge_max_mwh"), np.arange(auction.market.grid.size) == 0
+    charged = each.variable("storage-charged", 0, charge_max)
+    curtailed = each.variable("storage-curtailed", 0, charge_max * [[_has_need(bid)] for bid in bids])
+    soc = each.variable("storage-soc", *_soc_bounds(bids))
 
-    soc_before = soc.shift(period=1).fillna(0)
-    given_mwh = -_series(bids, "trip_mwh")
-    given_mwh[:, :1] += _number(bids, "soc_start_mwh")
-    moved: Any = charged
+    change = [(1, soc), (-1, before(soc)), (-1, charged)]
     if any(bid.discharge_max_mwh is not None for bid in bids):
-        discharged = _add_discharging(model, bids, charged, columns)
-        moved = charged - discharged
-    model.add_constraints(soc - soc_before - moved == labelled(given_mwh, *axes), name="storage-balance")
-    model.add_constraints(curtailed <= charged, name="storage-curtailment")
-    if any(bid.tapers for bid in bids):
-        room_mwh = labelled(charge_max + np.roll(_series(bids, "soc_min_mwh"), 1, axis=1), *axes)
-        tapers = labelled((_number(bids, "tapers") > 0) & (axes[1].to_numpy() > 0), *axes)
-        model.add_constraints(charged + soc_before <= room_mwh, name="storage-taper", mask=tapers)
-    _add_limits(model, bids, columns)
-    return _contribution(auction, bids, columns)
+        change.append((1, _add_discharging(each, bids, charged)))
+    each.constrain(
+        "storage-balance", change, "=", _number(bids, "soc_start_mwh") * is_first - _series(bids, "trip_mwh")
+    )
+    each.constrain("storage-curtailment", [(1, curtailed), (-1, charged)], "<=", 0)
+    if (tapers := (_number(bids, "tapers") > 0) & ~is_first).any():
+        room_mwh = charge_max + np.roll(_series(bids, "soc_min_mwh"), 1, axis=1)
+        each.constrain("storage-taper", [(1, charged), (1, before(soc))], "<=", room_mwh, where=tapers)
+    _add_limits(model, bids, each.columns)
+    return _contribution(auction, bids, each.columns)
 
 
 def limit_rows(
@@ -68,20 +63,14 @@ def limit_rows(
     )
 
 
-def _add_discharging(
-    model: "Model", bids: Sequence[StorageBid], charged: Any, columns: dict[str, Ints]
-) -> Any:
+def _add_discharging(each: Terms, bids: Sequence[StorageBid], charged: Ints) -> Ints:
     """A store charges or discharges in a period, never both: at negative prices that would burn energy."""
-    axes = charged.indexes["storage"], charged.indexes["period"]
-    discharge_max = labelled(_series(bids, "discharge_max_mwh"), *axes)
-    sells = labelled(discharge_max.values > 0, *axes)
-    discharged = model.add_variables(0, discharge_max, name="storage-discharged")
-    selling = model.add_variables(0, sells.astype(float), integer=True, name="storage-selling")
-    model.add_constraints(discharged <= discharge_max * selling, name="storage-sell-mode", mask=sells)
-    model.add_constraints(
-        charged + charged.upper * selling <= charged.upper, name="storage-buy-mode", mask=sells
-    )
-    columns |= {variable.name: variable.labels.values for variable in (discharged, selling)}
+    charge_max, discharge_max = _series(bids, "charge_max_mwh"), _series(bids, "discharge_max_mwh")
+    discharged = each.variable("storage-discharged", 0, discharge_max)
+    sells = discharge_max > 0
+    selling = each.variable("storage-selling", 0, sells, integer=True)
+    each.constrain("storage-sell-mode", [(1, discharged), (-discharge_max, selling)], "<=", 0, where=sells)
+    each.constrain("storage-buy-mode", [(1, charged), (charge_max, selling)], "<=", charge_max, where=sells)
     return discharged
 
 
@@ -92,9 +81,9 @@ def _add_limits(model: "Model", bids: Sequence[StorageBid], columns: dict[str, I
     weights, least, most = limit_rows(columns, limits, max(labels.max() for labels in columns.values()) + 1)
     low, high = np.isfinite(least), np.isfinite(most)
     if low.any() or high.any():
-        total = weighted_sums(model, sparse.vstack([weights[high], -weights[low]], format="csr"), "limit")
-        bound = labelled(np.append(most[high], -least[low]), total.indexes["limit"])
-        model.add_constraints(total <= bound, name="storage-limit")
+        sides = sparse.vstack([weights[high], -weights[low]], format="csr")
+        each = Terms(model, pd.RangeIndex(sides.shape[0], name="limit"))
+        each.constrain("storage-limit", [padded(sides)], "<=", np.append(most[high], -least[low]))
 
 
 def _contribution(auction: Auction, bids: Sequence[StorageBid], columns: dict[str, Ints]) -> Contribution:

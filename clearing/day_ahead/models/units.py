@@ -1,17 +1,17 @@
 """Unit offers in the welfare model: commitment with minimum output, ramps, and up and down times."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Flags, Floats
+from clearing.arrays import Flags, Floats, Ints
 from clearing.bids import UnitOffer
 from clearing.day_ahead.auction import Auction
-from clearing.day_ahead.models.contribution import Contribution, labelled, weighted_sums
+from clearing.day_ahead.models.contribution import Contribution
+from clearing.day_ahead.models.terms import Terms, before
 from clearing.grid import TimeGrid
-from clearing.solver.program import Term, matrix_of
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -24,39 +24,32 @@ def add_units(model: "Model", auction: Auction) -> Contribution:
         return Contribution()
     axes = pd.RangeIndex(len(units), name="unit"), grid.periods
     width_mw, price = _cost_steps(units)
-    step_axes = (*axes, pd.RangeIndex(price.shape[-1], name="step"))
-    must_be_on, may_be_on = (labelled(bound.astype(float), *axes) for bound in commitment_bounds(units, grid))
-    on = model.add_variables(must_be_on, may_be_on, integer=True, name="unit-on")
-    start = model.add_variables(0, 1, coords=axes, name="unit-start")
-    stop = model.add_variables(0, 1, coords=axes, name="unit-stop")
-    step_mw = model.add_variables(0, labelled(width_mw, *step_axes), name="unit-mw")
-    mw = step_mw.sum("step")
-
-    was_on = _before(on, _number(units, "initially_on"), axes)
-    model.add_constraints(on - was_on == start - stop, name="unit-switch")
-    model.add_constraints(step_mw <= labelled(width_mw, *step_axes) * on, name="unit-max-output")
-    model.add_constraints(mw >= labelled(_number(units, "min_mw"), *axes) * on, name="unit-min-output")
-    recent_starts = _recent(model, start, _number(units, "min_up_h"), grid, (on, -1))
-    model.add_constraints(recent_starts <= 0, name="unit-min-up")
-    recent_stops = _recent(model, stop, _number(units, "min_down_h"), grid, (on, 1))
-    model.add_constraints(recent_stops <= 1, name="unit-min-down")
-
-    rise = mw - _before(mw, _number(units, "initial_mw"), axes)
-    up_mw, start_mw = (labelled(limit, *axes) for limit in _ramp(units, grid, "ramp_up_mw_per_h", "start_mw"))
-    down_mw, stop_mw = (
-        labelled(limit, *axes) for limit in _ramp(units, grid, "ramp_down_mw_per_h", "stop_mw")
+    each, each_step = Terms(model, *axes), Terms(model, *axes, pd.RangeIndex(price.shape[-1], name="step"))
+    on = each.variable("unit-on", *commitment_bounds(units, grid), integer=True)
+    start, stop = each.variable("unit-start", 0, 1), each.variable("unit-stop", 0, 1)
+    mw = each_step.variable("unit-mw", 0, width_mw)
+    was_on, was_mw = (
+        _number(units, name) * (np.arange(grid.size) == 0) for name in ("initially_on", "initial_mw")
     )
-    model.add_constraints(rise <= up_mw * (on - start) + start_mw * start, name="unit-ramp-up")
-    model.add_constraints(-rise <= down_mw * (on - start) + stop_mw * stop, name="unit-ramp-down")
 
-    columns = {variable.name: variable.labels.values for variable in (on, start, stop, step_mw)}
+    each.constrain("unit-switch", [(1, on), (-1, before(on)), (-1, start), (1, stop)], "=", was_on)
+    each_step.constrain("unit-max-output", [(1, mw), (-width_mw, on[..., None])], "<=", 0, where=width_mw > 0)
+    each.constrain("unit-min-output", [(1, mw), (-_number(units, "min_mw"), on)], ">=", 0)
+    each.constrain("unit-min-up", [*_recent(start, _number(units, "min_up_h"), grid), (-1, on)], "<=", 0)
+    each.constrain("unit-min-down", [*_recent(stop, _number(units, "min_down_h"), grid), (1, on)], "<=", 1)
+    up, first = _ramp(units, grid, "ramp_up_mw_per_h", "start_mw")
+    each.constrain("unit-ramp-up", [(1, mw), (-1, before(mw)), (-up, on), (up - first, start)], "<=", was_mw)
+    down, last = _ramp(units, grid, "ramp_down_mw_per_h", "stop_mw")
+    fall = [(1, before(mw)), (-1, mw)]
+    each.constrain("unit-ramp-down", [*fall, (-down, on), (down, start), (-last, stop)], "<=", -was_mw)
+
     hours, node = grid.hours[:, None], auction.nodes_of([unit.zone for unit in units])[..., None]
-    welfare = [
-        (columns["unit-mw"], -price * hours),
-        (columns["unit-on"], -_number(units, "fixed_cost_per_h") * grid.hours),
-        (columns["unit-start"], -_number(units, "start_cost")),
-    ]
-    return Contribution(columns, [*welfare], [(node, columns["unit-mw"], hours)])
+    fixed_cost, start_cost = _number(units, "fixed_cost_per_h") * grid.hours, _number(units, "start_cost")
+    return Contribution(
+        each.columns | each_step.columns,
+        welfare=[(mw, -price * hours), (on, -fixed_cost), (start, -start_cost)],
+        supply=[(node, mw, hours)],
+    )
 
 
 def commitment_bounds(units: Sequence[UnitOffer], grid: TimeGrid) -> tuple[Flags, Flags]:
@@ -71,20 +64,13 @@ def commitment_bounds(units: Sequence[UnitOffer], grid: TimeGrid) -> tuple[Flags
     return (must | (lowest_before > stop_mw + 1e-9)) & may, may
 
 
-def _before(values: Any, initial: Floats, axes: tuple[pd.Index, pd.Index]) -> Any:
-    return values.shift(period=1).fillna(0) + labelled(initial * (axes[1].to_numpy() == 0), *axes)
-
-
-def _recent(model: "Model", switch: Any, window_h: Floats, grid: TimeGrid, plus: tuple[Any, int]) -> Any:
-    """By unit and period: the switches in this period or less than `window_h` before, and one more term."""
+def _recent(switch: Ints, window_h: Floats, grid: TimeGrid) -> list[tuple[Flags, Ints]]:
+    """The switches in this period, or less than `window_h` before it."""
     start_h = grid.edge_minutes[:-1] / 60
-    age_h = start_h[:, None] - start_h
-    unit, period, then = np.nonzero((age_h == 0) | ((age_h > 0) & (age_h < window_h[..., None] - 1e-9)))
-    labels, (variable, weight) = switch.labels.values, plus
-    row = np.arange(labels.size).reshape(labels.shape)
-    terms: list[Term] = [(row[unit, period], labels[unit, then], 1), (row, variable.labels.values, weight)]
-    width = max(labels.max(), variable.labels.values.max()) + 1
-    return weighted_sums(model, matrix_of(terms, (labels.size, width)), "unit_period")
+    within = (
+        (abs(start_h - np.roll(start_h, lag)) < window_h - 1e-9) | (lag == 0) for lag in range(grid.size)
+    )
+    return [(counts, before(switch, lag)) for lag, counts in enumerate(within) if counts.any()]
 
 
 def _ramp(units: Sequence[UnitOffer], grid: TimeGrid, rate: str, edge: str) -> tuple[Floats, Floats]:

@@ -1,0 +1,96 @@
+"""Variables and constraints for a linopy model, written as weights on the variables' labels.
+
+Each `+` between linopy expressions costs about as much as solving a fleet's day. Here a constraint is
+one list of terms, which linopy takes in a single step.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from clearing.arrays import Ints, spread
+
+if TYPE_CHECKING:
+    from linopy import LinearExpression, Model
+
+Sign = Literal["<=", "=", ">="]
+ABSENT = -1
+
+
+class Terms:
+    """Adds variables and constraints that have an entry for each combination of `axes`."""
+
+    def __init__(self, model: "Model", *axes: pd.Index) -> None:
+        self._model, self._axes = model, axes
+        self._shape = tuple(len(axis) for axis in axes)
+        self.columns: dict[str, Ints] = {}
+
+    def variable(self, name: str, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:
+        """Returns its labels."""
+        import xarray as xr
+
+        bounds = (xr.DataArray(self._filled(bound), coords=list(self._axes)) for bound in (lower, upper))
+        self.columns[name] = self._model.add_variables(*bounds, name=name, integer=integer).labels.values
+        return self.columns[name]
+
+    def constrain(
+        self,
+        name: str,
+        terms: Sequence[tuple[ArrayLike, Ints]],
+        sign: Sign,
+        rhs: ArrayLike,
+        where: ArrayLike = True,
+    ) -> Ints:
+        """The sum of weight times variable against `rhs`. Labels with one more axis are summed over it."""
+        import xarray as xr
+        from linopy import Constraint
+
+        pairs = [np.broadcast_arrays(weight, labels) for weight, labels in terms]
+        weights, labels = (
+            np.concatenate([part.reshape(*self._shape, -1) for part in parts], axis=-1)
+            for parts in zip(*pairs, strict=True)
+        )
+        dims = tuple(axis.name for axis in self._axes)
+        arrays = {
+            "coeffs": ((*dims, "_term"), weights.astype(float)),
+            "vars": ((*dims, "_term"), np.where(weights == 0, ABSENT, labels)),
+            "sign": (dims, np.full(self._shape, sign)),
+            "rhs": (dims, self._filled(rhs)),
+        }
+        rows = Constraint(xr.Dataset(arrays, coords={axis.name: axis for axis in self._axes}), self._model)
+        mask = None if np.all(where) else xr.DataArray(self._filled(where) > 0, coords=list(self._axes))
+        return self._model.add_constraints(rows, name=name, mask=mask).labels.values
+
+    def _filled(self, values: ArrayLike) -> Any:
+        return np.broadcast_to(values, self._shape).astype(float)
+
+
+def before(labels: Ints, periods: int = 1) -> Ints:
+    """The labels of that many periods earlier. Periods are the second axis."""
+    earlier = np.roll(labels, periods, axis=1)
+    earlier[:, :periods] = ABSENT
+    return earlier
+
+
+def padded(weights: sparse.csr_array) -> tuple[np.ndarray, Ints]:
+    """A sparse matrix whose columns are labels, as one term with an entry for each of its rows."""
+    counts = np.diff(weights.indptr)
+    shape = (len(counts), max(counts.max(initial=0), 1))
+    place = spread(np.zeros_like(counts), counts)
+    labels, coefficients = np.full(shape, ABSENT), np.zeros(shape)
+    labels[place], coefficients[place] = weights.indices, weights.data
+    return coefficients, labels
+
+
+def total(model: "Model", terms: Sequence[tuple[Ints, ArrayLike]]) -> "LinearExpression":
+    """The sum of labels times their weights, as a linopy expression."""
+    import xarray as xr
+    from linopy import LinearExpression
+
+    pairs = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in (*terms, (ABSENT, 0.0))]
+    labels, weights = (np.concatenate(parts) for parts in zip(*pairs, strict=True))
+    return LinearExpression(xr.Dataset({"vars": ("_term", labels), "coeffs": ("_term", weights)}), model)

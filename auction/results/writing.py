@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from auction.report.run import run_report
 from auction.results.csv_text import write_csv
 from auction.results.folder import staged
 from auction.results.result import Result
@@ -16,3 +17,4 @@ def write_result(result: Result, folder: Path) -> None:
         for name, table in result.tables.items():
             write_csv(table, stage / f"{name}.csv")
         (stage / "summary.json").write_text(json.dumps(result.summary, indent=2) + "\n", encoding="utf-8")
+        (stage / "report.html").write_text(run_report(result), encoding="utf-8")

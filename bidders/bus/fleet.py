@@ -86,6 +86,8 @@ class BusFleet(ReserveProvider):
         figures = self._baseline.live_through(
             planned.timetable, self._days.present(self._days.today), day, dispatch.prices
         )
+        if unmet_kwh := self._days.beyond_reach_kwh():
+            figures["unmet_kwh"] = unmet_kwh
         figures |= self.unheld_figure(self._unheld_mw_hours)
         if not self._baseline.kept_queue:
             self.context.warn(
@@ -95,7 +97,8 @@ class BusFleet(ReserveProvider):
             drawn_mw,
             value=self._value_of_charge(actual) - self.holding_cost(day),
             activated_mw=share_out(dispatch.requested_mw, planned_mw - drawn_mw),
-            shortfall_kwh=deviation_kwh(planned.totals_kwh(day.edge_minutes), award_kwh) / efficiency,
+            shortfall_kwh=deviation_kwh(planned.totals_kwh(day.edge_minutes), award_kwh) / efficiency
+            + unmet_kwh,
             figures={**figures, **self._format.figures, "repluggings": actual.repluggings()},
             tables={"schedules": self._days.close_day(actual), **self.offer_tables()},
         )

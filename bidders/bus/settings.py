@@ -4,10 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from bidders.bus.depot import SiteKeys, SiteSettings
 from bidders.settings import StoreSettings, check_charge_order
 
+OWN_DEPOT, NO_SITE = "depot", "none"
 
-class BusFleetSettings(StoreSettings):
+
+class BusFleetSettings(SiteKeys, StoreSettings):
     battery_kwh: float | None = Field(
         None, gt=0, description="Capacity of each bus that has none of its own."
     )
@@ -19,8 +22,13 @@ class BusFleetSettings(StoreSettings):
     soc_end: float | None = Field(
         None, ge=0, le=1, description="Least charge at the end. Without it, `soc_min`."
     )
-    chargers: int = Field(ge=0, description="How many buses can draw power in one minute.")
-    charger_kw: float = Field(gt=0, description="Power of one charger, at the meter.")
+    chargers: int | None = Field(
+        None, ge=0, description="How many buses can draw power in one minute at its depot."
+    )
+    charger_kw: float | None = Field(None, gt=0, description="Power of one charger there, at the meter.")
+    sites: dict[str, SiteSettings] = Field(
+        default_factory=dict, description="Further depots and termini, by name."
+    )
     efficiency: float = Field(
         0.95, gt=0, le=1, description="Share of metered energy that reaches the battery."
     )
@@ -38,7 +46,15 @@ class BusFleetSettings(StoreSettings):
     )
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _consistent(self) -> Self:
         check_charge_order(self.soc_min, self.soc_start, self.soc_max)
         check_charge_order(self.soc_min, self.soc_end, self.soc_max, "soc_end")
+        if (
+            NO_SITE in self.sites
+            or "" in self.sites
+            or (self.chargers is not None and OWN_DEPOT in self.sites)
+        ):
+            raise ValueError(
+                f'a site cannot be called "{NO_SITE}", nor "{OWN_DEPOT}" beside the fleet\'s own chargers'
+            )
         return self

@@ -47,10 +47,15 @@ def envelope(network: ChargingNetwork, whole_minutes: bool) -> Envelope:
         plan = plan_whole_minutes(network, _ENOUGH_GAP_KWH, search_above=_ENOUGH_GAP_KWH)
         least_kwh, gap_kwh = network.totals_kwh(plan.solution), plan.gap
     most_kwh = totals_kwh(-earlier_first)
+    least_kwh, most_kwh, period = least_kwh.cumsum(), most_kwh.cumsum(), np.arange(periods)
+    if not network.is_flow:
+        most_kwh = np.array([network.reach_kwh(period <= last, most=True) for last in period])
+    if not (network.is_flow or whole_minutes):
+        least_kwh = np.array([network.reach_kwh(period <= last, most=False) for last in period])
     charge_max_kwh = np.zeros(periods)
-    for period in np.unique(network.period_of_slot):
-        charge_max_kwh[period] = totals_kwh(-np.eye(1, periods, period)[0])[period]
-    soc_min_kwh, soc_max_kwh = (uncharged_kwh + kwh.cumsum() for kwh in (least_kwh, most_kwh))
+    for one in np.unique(network.period_of_slot):
+        charge_max_kwh[one] = network.reach_kwh(period == one, most=True)
+    soc_min_kwh, soc_max_kwh = uncharged_kwh + least_kwh, uncharged_kwh + most_kwh
     return Envelope(np.diff(used_kwh).clip(min=0), soc_min_kwh, soc_max_kwh, charge_max_kwh, gap_kwh)
 
 

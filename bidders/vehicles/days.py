@@ -18,7 +18,7 @@ class FleetDays:
         self.edges = np.array([0, *(context.minutes_of(day).stop for day in context.days)])
         self.today = 0
         self.soc_kwh = timetable.vehicles.start_kwh.copy()
-        self._chargers = np.zeros(len(self.soc_kwh), dtype=np.int64)
+        self._chargers = np.zeros((2, len(self.soc_kwh)), dtype=np.int64)
 
     def present(self, day: int) -> Ints:
         return self.timetable.present(self.edges[day], self.edges[day + 1])
@@ -38,13 +38,14 @@ class FleetDays:
     def close_day(self, schedule: Schedule) -> pd.DataFrame:
         """Carry the charge over, and return a row for every minute on a charger or on the road."""
         timetable, present, soc_kwh = schedule.timetable, self.present(self.today), schedule.soc_kwh
-        number = schedule.chargers(self._chargers[present])
-        self._chargers[present], self.soc_kwh[present] = number[:, -1], soc_kwh[:, -1]
+        number = schedule.chargers(self._chargers[:, present])
+        self._chargers[:, present] = number[:, -1], timetable.site_at[:, -1]
+        self.soc_kwh[present] = soc_kwh[:, -1]
         used_kwh = -np.diff(timetable.uncharged_kwh, axis=1, prepend=timetable.vehicles.start_kwh[:, None])
         active = schedule.plugged | (used_kwh > 1e-9)
         most = int(number.max(initial=0))
         names = ["", *(f"{site} C{n}".strip() for site in timetable.sites.name for n in range(1, most + 1))]
-        site = np.append(timetable.stands.site, 0)[timetable.stand_at[active]]
+        site = timetable.site_at[active]
         charger = pd.Categorical.from_codes(np.where(number[active], site * most + number[active], 0), names)
         self.today += 1
         return schedule_table(

@@ -1,5 +1,6 @@
 """Whether a timetable can be served at all and, if not, who runs short, when, and why."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -45,7 +46,7 @@ def is_feasible(timetable: Timetable, solver: SolverSettings) -> bool:
     if len(short_alone(timetable)[0]):
         return False
     network = whole_span(timetable, solver)
-    if len(network.queues):
+    if len(network.queues) or len(network.limits.kw):
         network.aim(period_cost=1)  # the less is charged, the less there is to quarrel over
         try:
             plan_whole_minutes(network, enough_gap=np.inf)
@@ -101,19 +102,26 @@ def _cause_together(timetable: Timetable, solver: SolverSettings, clock: Clock) 
     short = short[np.argsort(cells.end[short], kind="stable")]
     who = f"{_named(timetable.vehicles.name[cells.vehicle[short]])} short from {clock(int(cells.end[short[0]]))}"
 
-    sites = timetable.sites
+    sites, everyone = timetable.sites, len(timetable.vehicles)
+
+    def serves(more_chargers: int, more_kw: float = 0) -> bool:
+        larger = replace(sites, chargers=sites.chargers + more_chargers, grid_kw=sites.grid_kw + more_kw)
+        return is_feasible(replace(timetable, sites=larger), solver)
+
+    each = " at each site" * (len(sites) > 1)
+    if not serves(everyone):
+        more_kw = 10 * _least(lambda tens: serves(everyone, 10 * tens))
+        remedy = f"With {more_kw:,} kW more{each}" + ("" if serves(0, more_kw) else ", and more chargers,")
+        return f"no schedule exists within the grid limit; {who}. {remedy} one does."
+    more, count = _least(serves), int(sites.chargers[0])
+    if each:
+        return f"no schedule exists with these chargers; {who}. With {more} more{each} one does."
+    return f"no schedule exists with {count} charger{'s' * (count != 1)}; {who}. With {count + more} chargers one does."
+
+
+def _least(is_enough: Callable[[int], bool]) -> int:
+    """The least positive number that is enough."""
     fails, works = 0, 1
-
-    def enough(more: int) -> bool:
-        return is_feasible(replace(timetable, sites=replace(sites, chargers=sites.chargers + more)), solver)
-
-    while not enough(works):
+    while not is_enough(works):
         fails, works = works, 2 * works
-    while works - fails > 1:
-        middle = (fails + works) // 2
-        fails, works = (fails, middle) if enough(middle) else (middle, works)
-    if len(sites) > 1:
-        return f"no schedule exists with these chargers; {who}. With {works} more at each site one does."
-    count = int(sites.chargers[0])
-    given = f"{count} charger{'s' * (count != 1)}"
-    return f"no schedule exists with {given}; {who}. With {count + works} chargers one does."
+    return bisect_left(range(works), True, fails + 1, key=is_enough)

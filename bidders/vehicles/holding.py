@@ -64,6 +64,16 @@ class HoldingModel:
         row, cell = np.arange(len(holders)), np.arange(len(cells))
         charge = network.charge[np.searchsorted(network.slots.cell, holders)]
         later = cell[~starts_run(cells.vehicle)]
+        limits, holder_of = network.limits, np.cumsum(parked) - 1
+        held = parked[network.slots.cell[limits.slot]]
+        holder, kw_per_kwh = (
+            holder_of[network.slots.cell[limits.slot[held]]],
+            network.kw_per_kwh[limits.slot[held]],
+        )
+        downward = self._kwh_per_kw("down", through_block=True)
+        network.add_grid_rows(
+            [(limits.stretch[held], kw[holder], kwh[holder] * kw_per_kwh) for kw, kwh in downward], limits.kw
+        )
         for way, sign in (("up", 1), ("down", -1)):
             power = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=True)]
             limit_kwh = 0 if way == "up" else -cells.full_power_kwh[holders]

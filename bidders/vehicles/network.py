@@ -4,7 +4,9 @@ This is the LP in which vehicles may share a charger within a minute. It stays a
 a day asks it many questions. All energy is in the batteries, in kWh.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +14,10 @@ from numpy.typing import ArrayLike
 from bidders.vehicles.cells import Cells, cut_cells
 from bidders.vehicles.slots import cut_slots
 from bidders.vehicles.timetable import Timetable
-from clearing.arrays import Flags, Floats, Ints, starts_run
+from clearing.arrays import Flags, Floats, Ints, starts_run, total_by
 from clearing.settings import SolverSettings
 from clearing.solver import Program, Solution
+from clearing.solver.program import Term
 
 TOLERANCE_KWH = 1e-3  # one watt-hour: ten times what an auction in MWh may be off by
 
@@ -52,7 +55,9 @@ class ChargingNetwork:
             cells, need_kwh=cells.need_kwh + margins.low_kwh, room_kwh=cells.room_kwh - margins.high_kwh
         )
         self.parked = margins.parked
-        self.slots, self.queues = slots, queues = cut_slots(timetable, cells, self.parked)
+        self.slots, self.queues, self.limits = slots, queues, limits = cut_slots(
+            timetable, cells, self.parked
+        )
         self.minute_kwh = cells.minute_kwh[slots.cell]
         self.period_of_slot = np.searchsorted(edges, slots.start, "right") - 1
         self.queued = queued = np.flatnonzero(slots.queue >= 0)
@@ -80,10 +85,33 @@ class ChargingNetwork:
             [(slots.queue[queued], self.charge[queued], 1 / self.minute_kwh[queued])],
             upper=queues.capacity_minutes,
         )
+        self.kw_per_kwh = 60 / timetable.efficiency / slots.minutes
+        kept_kw = total_by(
+            limits.stretch, (margins.down_kwh[slots.cell] * self.kw_per_kwh)[limits.slot], len(limits.kw)
+        )
+        self.add_grid_rows([], (limits.kw - kept_kw).clip(min=0))
         program.add_rows(periods, [(period, self.total, 1), (self.period_of_slot, self.charge, -1)], 0, 0)
         self.target_rows = program.add_rows(
             periods, [(period, self.total, 1), (period, self.above, -1), (period, self.below, 1)], 0, 0
         )
+
+    @cached_property
+    def is_flow(self) -> bool:
+        """False where a queue mixes powers, or a parked cell shares a grid limit. The LP is right all the same."""
+        queue, kwh = self.slots.queue[self.queued], self.minute_kwh[self.queued]
+        one_power = len(np.unique(np.column_stack([queue, kwh]), axis=0)) == len(np.unique(queue))
+        return one_power and not self.parked[self.slots.cell[self.limits.slot]].any()
+
+    def add_grid_rows(self, further: Sequence[Term], most_kw: Floats) -> None:
+        """In each weak stretch, the power that its slots draw and the `further` terms stay within `most_kw`."""
+        limits = self.limits
+        drawn = (limits.stretch, self.charge[limits.slot], self.kw_per_kwh[limits.slot])
+        self.program.add_rows(len(most_kw), [drawn, *further], upper=most_kw)
+
+    def reach_kwh(self, periods: Flags, most: bool) -> float:
+        """The most, or the least, that can be charged in a set of periods."""
+        self.aim(np.where(periods, -1 if most else 1, 0))
+        return float(self.totals_kwh(self.solve()) @ periods)
 
     def aim(
         self,

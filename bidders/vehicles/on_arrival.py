@@ -31,6 +31,8 @@ def _first_come_first_served(timetable: Timetable) -> Schedule:
     place = np.argsort(np.lexsort((stands.vehicle, stands.start, stands.site)))
     room_kwh = timetable.vehicles.max_kwh[:, None] - timetable.uncharged_kwh
     charged_kwh, charge_kwh = np.zeros(len(stand_at)), np.zeros(stand_at.shape)
+    grid_kwh = timetable.sites.grid_kw * timetable.efficiency / 60
+    is_limited = np.isfinite(grid_kwh).any()
     for minute in np.flatnonzero((stand_at >= 0).any(axis=0)):
         wanted_kwh = room_kwh[:, minute] - charged_kwh
         stand = stand_at[(stand_at[:, minute] >= 0) & (wanted_kwh > _CRUMB_KWH), minute]
@@ -40,6 +42,10 @@ def _first_come_first_served(timetable: Timetable) -> Schedule:
         site = stands.site[stand]
         stand = stand[running_total_by(site, np.ones(len(site))) <= timetable.sites.chargers[site]]
         served = stands.vehicle[stand]
-        charge_kwh[served, minute] = np.minimum(wanted_kwh[served], timetable.minute_kwh[stand])
+        kwh = np.minimum(wanted_kwh[served], timetable.minute_kwh[stand])
+        if is_limited:
+            site = stands.site[stand]
+            kwh = (grid_kwh[site] - running_total_by(site, kwh) + kwh).clip(0, kwh)
+        charge_kwh[served, minute] = kwh
         charged_kwh += charge_kwh[:, minute]
     return Schedule(timetable, charge_kwh > 0, charge_kwh)

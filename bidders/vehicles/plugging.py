@@ -8,7 +8,7 @@ import numpy as np
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.timetable import Timetable
 from bidders.vehicles.whole_minutes import Plan, spare_minutes
-from clearing.arrays import Flags, Floats, Ints, running_total_by, spread, total_by
+from clearing.arrays import Flags, Floats, Ints, running_total_by, spread, starts_run, total_by
 
 _CRUMB_KWH = 1e-9
 
@@ -35,14 +35,22 @@ class Schedule:
     def drawn_mw(self) -> Floats:
         return self.grid_kwh.sum(axis=0) * 60 / 1000
 
+    @property
+    def site_kw(self) -> Floats:
+        """By site and minute, at the meter."""
+        sites, minutes = len(self.timetable.sites), self.timetable.minutes
+        cell = self.timetable.site_at.clip(min=0) * minutes + np.arange(minutes)
+        return 60 * total_by(cell.ravel(), self.grid_kwh.ravel(), sites * minutes).reshape(sites, minutes)
+
     def totals_kwh(self, edges: Ints) -> Floats:
         return np.add.reduceat(self.charge_kwh.sum(axis=0), edges[:-1])
 
     def connections(self) -> tuple[Ints, Ints, Ints]:
         """Each unbroken time on a charger: vehicle, start, end."""
-        change = np.diff(self.plugged.astype(np.int8), axis=1, prepend=0, append=0)
-        vehicle, start = np.nonzero(change == 1)
-        return vehicle, start, np.nonzero(change == -1)[1]
+        stand = np.where(self.plugged, self.timetable.stand_at, -1)
+        changes = np.diff(stand, axis=1, prepend=-1, append=-1) != 0
+        vehicle, start = np.nonzero(changes[:, :-1] & self.plugged)
+        return vehicle, start, np.nonzero(changes[:, 1:] & self.plugged)[1] + 1
 
     def repluggings(self) -> int:
         """Connections beyond the first of a stand."""
@@ -50,10 +58,14 @@ class Schedule:
         return len(start) - len(np.unique(self.timetable.stand_at[vehicle, start]))
 
     def chargers(self, before: Ints | None = None) -> Ints:
-        """By vehicle and minute: its site's charger, from 1, or 0. `before` is the last minute's, to keep."""
+        """By vehicle and minute: its charger, from 1, or 0. `before` is the last minute's chargers and sites."""
         vehicle, start, end = self.connections()
         site = self.timetable.stands.site[self.timetable.stand_at[vehicle, start]]
-        number = np.zeros_like(start) if before is None else np.where(start == 0, before[vehicle], 0)
+        number = (
+            np.zeros_like(start)
+            if before is None
+            else np.where((start == 0) & (before[1, vehicle] == site), before[0, vehicle], 0)
+        )
         for here in np.unique(site):
             _number_chargers(np.flatnonzero(site == here), start, end, number)
         connection, minute = spread(start, end - start)
@@ -92,12 +104,13 @@ def plug_in(network: ChargingNetwork, plan: Plan) -> Schedule:
     minutes = _bridge(network, minutes)
     slot, minute = _lay_out(network, minutes)
 
-    cell = slots.cell[slot]
-    cell_kwh = total_by(slots.cell, slot_kwh, len(cells))
-    shape = len(timetable.vehicles), timetable.minutes
+    # Under a grid limit, a slot keeps the power that the plan gave it.
+    limited = np.isin(slots.cell, slots.cell[network.limits.slot])
+    piece = np.cumsum(starts_run(slots.cell) | limited) - 1
+    piece_kwh = total_by(piece, slot_kwh, len(slots)) / total_by(piece, minutes, len(slots)).clip(min=1)
+    shape, at = (len(timetable.vehicles), timetable.minutes), (cells.vehicle[slots.cell[slot]], minute)
     plugged, charge_kwh = np.zeros(shape, dtype=bool), np.zeros(shape)
-    plugged[cells.vehicle[cell], minute] = True
-    charge_kwh[cells.vehicle[cell], minute] = cell_kwh[cell] / np.bincount(cell, minlength=len(cells))[cell]
+    plugged[at], charge_kwh[at] = True, piece_kwh[piece[slot]]
     return Schedule(timetable, plugged, charge_kwh)
 
 

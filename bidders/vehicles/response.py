@@ -6,7 +6,7 @@ import numpy as np
 
 from bidders.vehicles.holding import Holding
 from bidders.vehicles.plugging import Schedule
-from clearing.arrays import Floats, spread
+from clearing.arrays import Floats, spread, total_by
 
 
 def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Schedule:
@@ -18,6 +18,7 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
     most_kwh[cells.vehicle[cell], minute] = cells.minute_kwh[cell]
     # Upwards a vehicle can give up its charging, downwards it can fill its charger.
     power_kwh = {1: schedule.charge_kwh * (most_kwh > 0), -1: (most_kwh - schedule.charge_kwh).clip(min=0)}
+    grid_room_kwh, site_at = _grid_room_kwh(schedule), timetable.site_at
     above_floor_kwh = soc_kwh - vehicles.min_kwh[:, None]
     above_floor_kwh[:, -1] = soc_kwh[:, -1] - vehicles.end_kwh
     slack_kwh = {
@@ -30,12 +31,20 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
     for now in np.flatnonzero(wanted_kwh):
         sign = 1 if wanted_kwh[now] > 0 else -1
         left_kwh = (slack_kwh[sign][:, now] - sign * behind_kwh).clip(min=0)
-        given_kwh = sign * _spare_the_weakest(
-            abs(wanted_kwh[now]), left_kwh, np.minimum(power_kwh[sign][:, now], left_kwh)
-        )
+        able_kwh, site = np.minimum(power_kwh[sign][:, now], left_kwh), site_at[:, now].clip(min=0)
+        if sign < 0 and np.isfinite(grid_room_kwh[:, now]).any():
+            site_kwh = total_by(site, able_kwh, len(grid_room_kwh))
+            able_kwh *= np.minimum(grid_room_kwh[:, now] / site_kwh.clip(min=1e-12), 1)[site]
+        given_kwh = sign * _spare_the_weakest(abs(wanted_kwh[now]), left_kwh, able_kwh)
         charge_kwh[:, now] -= given_kwh
         behind_kwh += given_kwh
     return replace(schedule, charge_kwh=charge_kwh.clip(min=0))
+
+
+def _grid_room_kwh(schedule: Schedule) -> Floats:
+    """By site and minute: how much more its connection lets into the batteries."""
+    timetable = schedule.timetable
+    return (timetable.sites.grid_kw[:, None] - schedule.site_kw).clip(min=0) * timetable.efficiency / 60
 
 
 def _least_from_now(kwh: Floats) -> Floats:

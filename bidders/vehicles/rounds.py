@@ -15,6 +15,7 @@ from clearing.arrays import Floats
 from clearing.bids import PeriodLimits
 
 _MOST_ROUNDS = 40
+_MOST_ROUNDS_WITHOUT_FLOW = 3  # each limit then takes a solve of its own, and they may never suffice
 _ENOUGH_GAP = 0.0005  # shares of the day's cost
 _SEARCH_ABOVE_GAP = 0.002
 
@@ -67,22 +68,29 @@ class Rounds:
         if not deviation_kwh(network.totals_kwh(nearest), award_kwh):
             return None
         self.count += 1
-        if self.count > _MOST_ROUNDS:
+        if self.count > (_MOST_ROUNDS if network.is_flow else _MOST_ROUNDS_WITHOUT_FLOW):
             return self._pin(award_kwh, net_prices)
         # The duals name the periods that ask too much (1) and too little (-1).
         excess = np.round(nearest.duals[network.target_rows])
-        return self._chain(np.zeros_like(excess), net_prices) + self._chain(excess, net_prices)
+        limits = self._chain(np.zeros_like(excess), net_prices) + self._chain(excess, net_prices)
+        total_mwh = limits.members @ award_kwh / KWH_PER_MWH
+        beyond_mwh = np.maximum(total_mwh - limits.max_mwh, limits.min_mwh - total_mwh).max()
+        return limits if beyond_mwh * KWH_PER_MWH > TOLERANCE_KWH / 4 else self._pin(award_kwh, net_prices)
 
     def _chain(self, excess: Floats, net_prices: Floats) -> PeriodLimits:
         """The most that fits in the k most wanted periods, and the least in the k least wanted, for every k."""
         periods = self.network.periods
         rank = np.argsort(np.lexsort((net_prices, -excess)))
         wanted = int(((excess > 0) | ((excess == 0) & (net_prices < 0))).sum())
-        self.network.aim(rank - wanted + 0.5)
-        totals_mwh = self.network.totals_kwh(self.network.solve()) / KWH_PER_MWH
         k = np.arange(periods)
         members = np.where(k[:, None] < wanted, rank <= k[:, None], rank >= k[:, None])
-        reach_mwh = members @ totals_mwh
+        if self.network.is_flow:
+            self.network.aim(rank - wanted + 0.5)
+            reach_mwh = members @ self.network.totals_kwh(self.network.solve()) / KWH_PER_MWH
+        else:
+            reach_mwh = (
+                np.array([self.network.reach_kwh(members[i], most=i < wanted) for i in k]) / KWH_PER_MWH
+            )
         return PeriodLimits(
             members, np.where(k < wanted, -np.inf, reach_mwh), np.where(k < wanted, reach_mwh, np.inf)
         )

@@ -1,4 +1,4 @@
-"""Cells cut only where vehicles compete for chargers, which keeps a fleet's model small and exact."""
+"""Cells cut only where vehicles compete for chargers or power, which keeps a fleet's model small and exact."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bidders.vehicles.cells import Cells, cut_at
 from bidders.vehicles.timetable import Columns, Timetable
-from clearing.arrays import Flags, Ints, starts_run, total_by
+from clearing.arrays import Flags, Floats, Ints, spread, starts_run, total_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +35,53 @@ class Queues(Columns):
         return self.chargers * self.minutes
 
 
-def cut_slots(timetable: Timetable, cells: Cells, parked: Flags) -> tuple[Slots, Queues]:
-    """`parked` cells keep a charger throughout, and leave one fewer for the others."""
-    stride = timetable.minutes + 1  # lays the sites end to end on one time axis
-    shift = timetable.stands.site[cells.stand] * stride
-    events = np.unique(np.concatenate([cells.start + shift, cells.end + shift, [0]]))
-    cell, stretch, start, end = cut_at(cells.start + shift, cells.end + shift, events)
-    free = timetable.sites.chargers[events[:-1] // stride] - np.bincount(
-        stretch[parked[cell]], minlength=len(events) - 1
-    )
-    crowded = np.bincount(stretch[~parked[cell]], minlength=len(free)) > free
-    queue = np.where(crowded[stretch] & ~parked[cell], np.cumsum(crowded)[stretch] - 1, -1)
+@dataclass(frozen=True, eq=False)
+class GridLimits:
+    """Stretches in which a site's chargers could overload its connection.
 
-    first = starts_run(cell, queue)
-    minutes = total_by(np.cumsum(first) - 1, end - start, int(first.sum())).astype(np.int64)
-    slots = Slots(cell[first], (start - shift[cell])[first], minutes, queue[first])
-    return slots, Queues(free[crowded], np.diff(events)[crowded])
+    `slot[i]` draws at even power in `stretch[i]`, whose limit is `kw[stretch[i]]`.
+    """
+
+    kw: Floats
+    stretch: Ints
+    slot: Ints
+
+
+def cut_slots(timetable: Timetable, cells: Cells, parked: Flags) -> tuple[Slots, Queues, GridLimits]:
+    """`parked` cells keep a charger throughout, and leave one fewer for the others."""
+    shift = timetable.stands.site[cells.stand] * (timetable.minutes + 1)  # lays the sites end to end
+    events = np.unique(np.concatenate([cells.start + shift, cells.end + shift, [0]]))
+    stretches = _Stretches(timetable, cells, parked, shift, events)
+    # Minutes are not interchangeable where both chargers and power are short.
+    both = np.flatnonzero(stretches.crowded & stretches.weak)
+    if len(both):
+        events = np.union1d(events, spread(events[both], np.diff(events)[both])[1])
+        stretches = _Stretches(timetable, cells, parked, shift, events)
+
+    cell, stretch, crowded, weak = stretches.cell, stretches.stretch, stretches.crowded, stretches.weak
+    queue = np.where(crowded[stretch] & ~parked[cell], np.cumsum(crowded)[stretch] - 1, -1)
+    limit = np.where(weak[stretch], np.cumsum(weak)[stretch] - 1, -1)
+    first = starts_run(cell, queue, np.where(parked[cell], -1, limit))
+    slot = np.cumsum(first) - 1
+    minutes = total_by(slot, np.diff(events)[stretch], int(first.sum())).astype(np.int64)
+    return (
+        Slots(cell[first], (events[stretch] - shift[cell])[first], minutes, queue[first]),
+        Queues(stretches.free[crowded], np.diff(events)[crowded]),
+        GridLimits(stretches.grid_kw[weak], limit[limit >= 0], slot[limit >= 0]),
+    )
+
+
+class _Stretches:
+    """The time between two events at a site, and a (cell, stretch) pair for each vehicle that stands in it."""
+
+    def __init__(self, timetable: Timetable, cells: Cells, parked: Flags, shift: Ints, events: Ints) -> None:
+        self.cell, self.stretch, _, _ = cut_at(cells.start + shift, cells.end + shift, events)
+        count, site, is_parked = len(events) - 1, events[:-1] // (timetable.minutes + 1), parked[self.cell]
+        chargers, self.grid_kw = timetable.sites.chargers[site], timetable.sites.grid_kw[site]
+        self.free = chargers - np.bincount(self.stretch[is_parked], minlength=count)
+        self.crowded = np.bincount(self.stretch[~is_parked], minlength=count) > self.free
+        kw, strongest_kw = timetable.stands.max_kw[cells.stand][self.cell], np.zeros(count)
+        np.maximum.at(strongest_kw, self.stretch, kw)
+        self.weak = (
+            np.minimum(total_by(self.stretch, kw, count), chargers * strongest_kw) > self.grid_kw + 1e-9
+        )

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from clearing.arrays import Floats, Ints, ends_run, running_total_by, spread, starts_run, total_by
+from clearing.arrays import Flags, Floats, Ints, ends_run, running_total_by, spread, starts_run, total_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,7 @@ class Sites(Columns):
     name: NDArray
     chargers: Ints
     grid_kw: Floats  # in both directions; infinite where there is no limit
+    is_terminus: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +148,11 @@ class Timetable:
         table = np.full((len(self.vehicles), self.minutes), -1)
         table[self.stands.vehicle[stand], minute] = stand
         return table
+
+    @property
+    def site_at(self) -> Ints:
+        """By vehicle and minute: the site that it stands at, or -1."""
+        return np.append(self.stands.site, -1)[self.stand_at]
 
     @cached_property
     def minute_kwh(self) -> Floats:

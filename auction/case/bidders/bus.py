@@ -11,19 +11,28 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from auction.audit.fleet import FleetRules, audit_fleet
+from auction.case.bidders.buses import BusKeys, read_buses, trip_kwh
 from auction.case.bidders.loaded import LoadedBidder, Source
+from auction.case.bidders.sessions import read_sessions, session_timetable
+from auction.case.bidders.sites import lay_out_sites, site_settings
 from auction.case.bidders.trips import Line, on_minutes, read_trips, trips_from_lines
-from auction.files import Column, FileRef
-from bidders.bus import BusFleet, BusFleetSettings
-from bidders.vehicles.timetable import Sites, Stands, Timetable, Trips, Vehicles, gaps_between
+from auction.files import FileRef
+from bidders.bus import BusFleet
+from bidders.bus.settings import NO_SITE, OWN_DEPOT
+from bidders.vehicles.timetable import Stands, Timetable, Trips, Vehicles, gaps_between
 from clearing.arrays import total_by
-from clearing.errors import InputError
+from clearing.grid import MINUTE
 
-VEHICLE_COLUMNS = [
-    Column("vehicle", "text"),
-    Column("battery_kwh", "number", np.nan, minimum=0),
-    Column("soc_start", "number", np.nan, minimum=0, maximum=1),
-]
+_NOT_FOR_SESSIONS = (
+    "battery_kwh",
+    "soc_start",
+    "soc_end",
+    "vehicles",
+    "bus_type",
+    "kwh_per_km",
+    "diesel",
+    "temperature_c",
+)
 
 
 def _clock(value: Any) -> Any:
@@ -35,88 +44,100 @@ def _clock(value: Any) -> Any:
 Clock = Annotated[time, BeforeValidator(_clock)]
 
 
-class BusFleetTable(BusFleetSettings):
+class BusFleetTable(BusKeys):
     trips: FileRef | None = Field(
         None, description="A table of trips. With clock times alone, it repeats daily."
     )
     lines: tuple[Line, ...] | FileRef | None = Field(None, description="Or lines: a list, or a table.")
+    sessions: FileRef | None = Field(None, description="Or a table of charging sessions.")
     service_start: Clock | None = Field(
         None, description="When lines start each day. Without it, as the span does."
     )
     service_end: Clock | None = Field(None, description="When their last cycles must be back.")
-    vehicles: FileRef | None = Field(None, description="A table of `vehicle`, `battery_kwh` and `soc_start`.")
 
     @model_validator(mode="after")
     def _one_timetable(self) -> Self:
-        if (self.trips is None) == (self.lines is None):
-            raise ValueError("give either trips or lines")
+        if sum(each is not None for each in (self.trips, self.lines, self.sessions)) != 1:
+            raise ValueError("give one of trips, lines and sessions")
+        missing = [key for key in ("chargers", "charger_kw") if getattr(self, key) is None]
+        if self.sessions is None and (len(missing) == 1 or (missing and not self.sites)):
+            raise ValueError(f"add {' and '.join(missing)}")
         return self
 
 
 def load_bus_fleet(settings: BusFleetTable, source: Source) -> LoadedBidder:
+    timetable = (
+        _of_sessions(settings.sessions, settings, source)
+        if settings.sessions
+        else _of_trips(settings, source)
+    )
+    build = partial(BusFleet, source.name, settings, timetable=timetable)
+    return LoadedBidder(settings, build, partial(audit_fleet, FleetRules(timetable)))
+
+
+def _of_sessions(ref: FileRef, settings: BusFleetTable, source: Source) -> Timetable:
+    """Unless the case says otherwise, every session has a charger of its own power."""
+    for key in (key for key in _NOT_FOR_SESSIONS if getattr(settings, key) is not None):
+        source.files.warn(
+            f"{source.key}.{key}: has no effect, as each session has its own battery and charge."
+        )
+    sessions = read_sessions(ref, source, [OWN_DEPOT, *settings.sites])
+    chargers = len(sessions) if settings.chargers is None else settings.chargers
+    sites = site_settings(settings, chargers, settings.charger_kw or sessions["max_kw"].max())
+    return session_timetable(
+        sessions, source, settings.efficiency, (settings.soc_min, settings.soc_max), sites
+    )
+
+
+def _of_trips(settings: BusFleetTable, source: Source) -> Timetable:
+    sites, minutes = (
+        site_settings(settings, settings.chargers, settings.charger_kw),
+        int(source.span.edge_minutes[-1]),
+    )
     if settings.trips:
-        dated = read_trips(settings.trips, source)
+        dated = read_trips(settings.trips, source, list(sites))
     else:
         dated = trips_from_lines(settings.lines or (), settings.service_start, settings.service_end, source)
-    trips, buses = on_minutes(dated, source), _buses(settings, dated, source)
-    _warn_of_units(settings, trips, buses, source)
-    timetable = _timetable(settings, trips, buses, int(source.span.edge_minutes[-1]))
-    return LoadedBidder(
-        settings,
-        partial(BusFleet, source.name, settings, timetable=timetable),
-        partial(audit_fleet, FleetRules(timetable)),
+    buses = read_buses(settings, dated, source)
+    dated = dated.assign(
+        kwh=trip_kwh(settings, dated, buses, source), site=dated["site"].replace("", next(iter(sites)))
     )
+    _warn_of_units(settings, dated, buses, source)
 
-
-def _buses(settings: BusFleetTable, trips: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """By name: min_kwh, max_kwh, start_kwh and end_kwh."""
-    buses = trips.groupby("vehicle")[["battery_kwh"]].first().assign(soc_start=np.nan)
-    if settings.vehicles:
-        table = source.files.table(settings.vehicles, VEHICLE_COLUMNS)
-        own = table.frame
-        table.flag(own["vehicle"].duplicated(), lambda _: "an earlier row has this bus. Keep one.", "vehicle")
-        table.flag(
-            ~own["vehicle"].isin(buses.index), lambda _: "this bus has no trip. Check its name.", "vehicle"
-        )
-        outside = (own["soc_start"] < settings.soc_min) | (own["soc_start"] > settings.soc_max)
-        table.flag(outside, lambda _: "write a share between the fleet's soc_min and soc_max.", "soc_start")
-        table.raise_faults()
-        buses = own.set_index("vehicle").combine_first(buses)
-    battery_kwh = buses["battery_kwh"].fillna(settings.battery_kwh or np.nan)
-    if not (battery_kwh > 0).all():
-        bus = battery_kwh.index[~(battery_kwh > 0)][0]
-        raise InputError(
-            f"{source.key}.battery_kwh: bus {bus} has no battery. Set this key, or give the bus its own."
-        )
-    start = buses["soc_start"].fillna(settings.soc_max if settings.soc_start is None else settings.soc_start)
-    end = settings.soc_min if settings.soc_end is None else settings.soc_end
-    shares = {"min_kwh": settings.soc_min, "max_kwh": settings.soc_max, "start_kwh": start, "end_kwh": end}
-    return pd.DataFrame({name: share * battery_kwh for name, share in shares.items()}).sort_index()
-
-
-def _timetable(settings: BusFleetTable, trips: pd.DataFrame, buses: pd.DataFrame, minutes: int) -> Timetable:
-    driven = Trips(
+    trips = on_minutes(dated, source)
+    bus, site = (
         buses.index.get_indexer(trips["vehicle"]),
-        *(trips[name].to_numpy() for name in ("start", "end", "kwh")),
+        pd.Index([NO_SITE, *sites]).get_indexer(trips["site"]) - 1,
     )
-    vehicles = Vehicles(
-        buses.index.to_numpy(dtype=str), *(buses[name].to_numpy(dtype=float) for name in buses)
+    driven = Trips(bus, *(trips[name].to_numpy() for name in ("start", "end", "kwh")))
+    vehicle, start, end, after_trip = gaps_between(driven, len(buses), minutes)
+    # Before its first trip, a bus stands where its last one ends.
+    at = site[np.where(after_trip >= 0, after_trip, np.searchsorted(bus, vehicle, "right") - 1)]
+    stands = Stands(vehicle, start, end, at, np.full(len(at), np.inf))[at >= 0]
+    laid_out, stands = lay_out_sites(sites, stands, source)
+    vehicles = _batteries(settings, buses, driven, minutes)
+    return Timetable(minutes, vehicles, driven, stands, laid_out, settings.efficiency).window(0, minutes)
+
+
+def _batteries(settings: BusFleetTable, buses: pd.DataFrame, trips: Trips, minutes: int) -> Vehicles:
+    battery_kwh, soc_end = (
+        buses["battery_kwh"].to_numpy(),
+        settings.soc_min if settings.soc_end is None else settings.soc_end,
     )
+    shares = (settings.soc_min, settings.soc_max, buses["soc_start"].to_numpy(), soc_end)
+    vehicles = Vehicles(buses.index.to_numpy(dtype=str), *(share * battery_kwh for share in shares))
     # A bus that is on the road when the span ends must still get back.
-    unfinished = (driven.end - minutes).clip(min=0) / (driven.end - driven.start)
-    homeward_kwh = vehicles.min_kwh + total_by(driven.vehicle, driven.kwh * unfinished, len(buses))
-    vehicles = replace(vehicles, end_kwh=np.maximum(vehicles.end_kwh, homeward_kwh))
-    vehicle, start, end, _ = gaps_between(driven, len(buses), minutes)
-    stands = Stands(vehicle, start, end, np.zeros_like(vehicle), np.full(len(vehicle), settings.charger_kw))
-    sites = Sites(np.array([""]), np.array([settings.chargers]), np.array([np.inf]))
-    return Timetable(minutes, vehicles, driven, stands, sites, settings.efficiency).window(0, minutes)
+    unfinished = (trips.end - minutes).clip(min=0) / (trips.end - trips.start) * (trips.start < minutes)
+    homeward_kwh = vehicles.min_kwh + total_by(trips.vehicle, trips.kwh * unfinished, len(buses))
+    return replace(vehicles, end_kwh=np.maximum(vehicles.end_kwh, homeward_kwh))
 
 
 def _warn_of_units(settings: BusFleetTable, trips: pd.DataFrame, buses: pd.DataFrame, source: Source) -> None:
-    mean_kw = 60 * trips["kwh"].sum() / (trips["end"] - trips["start"]).sum()
+    mean_kw = 60 * trips["kwh"].sum() / max((trips["arrival"] - trips["departure"]).sum() / MINUTE, 1)
+    battery_kwh, charger_kw = buses["battery_kwh"].median(), settings.charger_kw or 1
     doubts = {
-        f"a battery of {buses['max_kwh'].median():g} kWh": not 2 <= buses["max_kwh"].median() <= 5000,
-        f"a charger of {settings.charger_kw:g} kW": not 1 <= settings.charger_kw <= 5000,
+        f"a battery of {battery_kwh:g} kWh": not 2 <= battery_kwh <= 5000,
+        f"a charger of {charger_kw:g} kW": not 1 <= charger_kw <= 5000,
         f"a mean driving power of {mean_kw:.3g} kW": mean_kw > 0 and not 0.5 <= mean_kw <= 2000,
     }
     for what in (what for what, doubtful in doubts.items() if doubtful):

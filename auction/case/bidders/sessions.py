@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from auction.case.bidders.loaded import Source
+from auction.case.bidders.sites import flag_unknown_sites, lay_out_sites
 from auction.case.bidders.spans import SPAN_COLUMNS, dated_spans
 from auction.files import Column, FileRef
+from bidders.bus.depot import SiteSettings
 from bidders.vehicles.timetable import Sites, Stands, Timetable, Trips, Vehicles, Visits
+from clearing.arrays import total_by
 from clearing.grid import MINUTE
 
 SESSION_COLUMNS = [
@@ -26,10 +29,7 @@ def read_sessions(ref: FileRef, source: Source, sites: list[str] | None = None) 
             frame[name] > frame["battery_kwh"], lambda _: "exceeds battery_kwh. Correct one of the two.", name
         )
     if sites:
-        unknown = ~frame["site"].isin(["", *sites])
-        table.flag(
-            unknown, lambda _: f"the fleet has no such site. Write one of: {', '.join(sites)}.", "site"
-        )
+        flag_unknown_sites(table, sites)
     sessions = dated_spans(table, source, "session")
     if not 2 <= sessions["battery_kwh"].median() <= 5000 or not 1 <= sessions["max_kw"].median() <= 5000:
         source.files.warn(
@@ -43,7 +43,7 @@ def session_timetable(
     source: Source,
     efficiency: float,
     soc_limits: tuple[float, float],
-    sites: Sites | None = None,
+    sites: dict[str, SiteSettings] | None = None,
 ) -> Timetable:
     """A session has only its whole minutes. Without `sites`, every vehicle has a charger.
 
@@ -61,23 +61,30 @@ def session_timetable(
     )
     min_kwh = np.minimum(soc_limits[0] * battery_kwh, arrival_kwh)
     max_kwh = np.maximum.reduce([soc_limits[1] * battery_kwh, arrival_kwh, target_kwh])
-    minute_kwh = max_kw * efficiency / 60
-    beyond_reach_kwh = (target_kwh - arrival_kwh - minute_kwh * (end - start)).round(9).clip(min=0)
+    site = (
+        pd.Index(sites or [""]).get_indexer(sessions["site"]).clip(min=0) if sites else np.zeros_like(start)
+    )
+    stands = Stands(np.arange(len(sessions)), start, end.clip(max=minutes), site, max_kw)
+    laid_out = Sites(np.array([""]), np.array([len(sessions)]), np.array([np.inf]), np.array([False]))
+    if sites:
+        max_kw = np.minimum(max_kw, np.array([each.charger_kw for each in sites.values()])[site])
+        laid_out, stands = lay_out_sites(sites, stands, source)
+    stands = stands[stands.end > stands.start]
+    within_kwh = (
+        total_by(stands.vehicle, stands.max_kw * (stands.end - stands.start), len(sessions)) * efficiency / 60
+    )
+    later_kwh = max_kw * (end - minutes).clip(min=0) * efficiency / 60
+    beyond_reach_kwh = (target_kwh - arrival_kwh - within_kwh - later_kwh).round(9).clip(min=0)
     _name_the_unserved(sessions[beyond_reach_kwh > 0], beyond_reach_kwh.sum(), source)
     # What a session can still charge after the span is not needed within it.
-    end_kwh = np.maximum(target_kwh - beyond_reach_kwh - minute_kwh * (end - minutes).clip(min=0), min_kwh)
+    end_kwh = np.maximum(target_kwh - beyond_reach_kwh - later_kwh, min_kwh)
 
-    sites = sites or Sites(np.array([""]), np.array([len(sessions)]), np.array([np.inf]))
-    site = pd.Index(sites.name).get_indexer(sessions.get("site", [""] * len(sessions))).clip(min=0)
-    stands = Stands(np.arange(len(sessions)), start, end.clip(max=minutes), site, max_kw)
     vehicles = Vehicles(sessions["vehicle"].to_numpy(dtype=str), min_kwh, max_kwh, arrival_kwh, end_kwh)
     none = np.zeros(0, dtype=np.int64)
     no_trips = Trips(none, none, none, np.zeros(0))
     comes = start.clip(max=minutes - 1)
     visits = Visits(comes, end.clip(comes + 1, minutes), beyond_reach_kwh)
-    return Timetable(
-        minutes, vehicles, no_trips, stands[stands.end > stands.start], sites, efficiency, visits
-    )
+    return Timetable(minutes, vehicles, no_trips, stands, laid_out, efficiency, visits)
 
 
 def _name_the_unserved(sessions: pd.DataFrame, total_kwh: float, source: Source) -> None:

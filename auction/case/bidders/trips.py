@@ -6,21 +6,26 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from auction.case.bidders.buses import BUS_COLUMNS
 from auction.case.bidders.loaded import Source
+from auction.case.bidders.sites import flag_unknown_sites
 from auction.case.bidders.spans import DAY, SPAN_COLUMNS, dated_spans
 from auction.case.time_span import by_the_clock, local_midnights
 from auction.files import Column, FileRef
+from bidders.bus.consumption import BusTypeName
 from bidders.bus.lines import trips_of_lines
+from bidders.bus.settings import NO_SITE
 from clearing.errors import InputError
 from clearing.grid import MINUTE
 from clearing.settings import Settings
 
-_BATTERY = Column("battery_kwh", "number", np.nan, minimum=0)
 TRIP_COLUMNS = [
     *SPAN_COLUMNS,
-    Column("kwh", "number", minimum=0),
+    Column("kwh", "number", np.nan, minimum=0),
+    Column("km", "number", np.nan, minimum=0),
+    Column("site", "text", ""),
     Column("trip_id", "text", ""),
-    _BATTERY,
+    *BUS_COLUMNS,
 ]
 LINE_COLUMNS = [
     Column("line", "text"),
@@ -29,7 +34,7 @@ LINE_COLUMNS = [
     Column("headway_min", "number", minimum=0),
     Column("buses", "number", minimum=1, maximum=100_000),
     Column("idle_min", "number", minimum=0),
-    _BATTERY,
+    *BUS_COLUMNS,
 ]
 
 
@@ -43,17 +48,24 @@ class Line(Settings):
     buses: int = Field(ge=1, le=100_000, description="How many serve it.")
     idle_min: float = Field(ge=0, description="Minutes at the chargers after each cycle.")
     battery_kwh: float | None = Field(None, gt=0, description="Its buses' batteries, if not the fleet's.")
+    bus_type: BusTypeName | None = Field(None, description="Or their type.")
 
 
-def read_trips(ref: FileRef, source: Source) -> pd.DataFrame:
+def read_trips(ref: FileRef, source: Source, sites: list[str]) -> pd.DataFrame:
     """A table of clock times alone repeats every day."""
     table = source.files.table(ref, TRIP_COLUMNS)
     trips = table.frame
-    own_kwh = trips.groupby("vehicle")["battery_kwh"].transform("first")
-    differs = trips["battery_kwh"].notna() & (trips["battery_kwh"] != own_kwh)
+    if not table.given & {"kwh", "km"}:
+        raise InputError(f"{table.name}: the column kwh is missing. Add it, or a column km.")
     table.flag(
-        differs, lambda row: f"an earlier row gives this bus {own_kwh[row]:g} kWh. Keep one.", "battery_kwh"
+        trips["kwh"].isna() & trips["km"].isna(), lambda _: "the cell has no value. Fill it in.", "kwh"
     )
+    for name in ("battery_kwh", "bus_type"):
+        stated = trips[name].where(trips[name] != "")
+        differs = stated.notna() & (stated != stated.groupby(trips["vehicle"]).transform("first"))
+        table.flag(differs, lambda _: "an earlier row gives this bus another. Keep one.", name)
+    trips["site"] = trips["site"].where(trips["site"].str.lower() != NO_SITE, NO_SITE)
+    flag_unknown_sites(table, [*sites, NO_SITE])
     return dated_spans(table, source, "trip")
 
 
@@ -87,20 +99,19 @@ def trips_from_lines(
         raise InputError(
             f"{source.key}.lines: no cycle fits into the simulated span. Lengthen it, or the service."
         )
-    return trips.assign(battery_kwh=frame["battery_kwh"].to_numpy(dtype=float)[trips["line"]])
+    own = frame.astype({"battery_kwh": float}).fillna({"bus_type": ""}).iloc[trips["line"]]
+    return trips.assign(
+        km=np.nan, site="", **{name: own[name].to_numpy() for name in ("battery_kwh", "bus_type")}
+    )
 
 
 def on_minutes(trips: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """The trips that touch the span, as vehicle, start, end and kwh. A trip takes up every minute that it touches."""
-    span = source.span
+    """As vehicle, start, end, kwh and site, in order. A trip takes up every minute that it touches."""
+    span, trips = source.span, trips.sort_values(["vehicle", "departure", "arrival", "kwh"])
     start, end = (trips["departure"] - span.start) // MINUTE, -((span.start - trips["arrival"]) // MINUTE)
-    minutes = pd.DataFrame(
-        {"vehicle": trips["vehicle"], "start": start, "end": np.maximum(end, start + 1), "kwh": trips["kwh"]}
+    by_start = trips.assign(start=start, end=np.maximum(end, start + 1)).groupby(
+        ["vehicle", "start"], as_index=False
     )
-    minutes = minutes.sort_values(["vehicle", "start", "end", "kwh"])
-    minutes = minutes.groupby(["vehicle", "start"], as_index=False).agg(
-        end=("end", "max"), kwh=("kwh", "sum")
-    )
+    minutes = by_start.agg(end=("end", "max"), kwh=("kwh", "sum"), site=("site", "last"))
     next_start = minutes.groupby("vehicle")["start"].shift(-1)
-    minutes["end"] = np.fmin(minutes["end"], next_start).astype(np.int64)
-    return minutes[(minutes["end"] > 0) & (minutes["start"] < span.edge_minutes[-1])].reset_index(drop=True)
+    return minutes.assign(end=np.fmin(minutes["end"], next_start).astype(np.int64))

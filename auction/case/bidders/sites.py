@@ -1,0 +1,81 @@
+"""A bus fleet's sites, and the stands that its trips and its depots' processes leave."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+
+from auction.case.bidders.loaded import Source
+from auction.files import Table
+from bidders.bus.depot import SiteKeys, SiteSettings, after_service
+from bidders.bus.settings import OWN_DEPOT, BusFleetSettings
+from bidders.vehicles.timetable import Sites, Stands
+from clearing.arrays import Ints
+
+
+def site_settings(
+    fleet: BusFleetSettings, own_chargers: int | None, own_kw: float | None
+) -> dict[str, SiteSettings]:
+    """By name: the fleet's own depot first, if it has one, and then the others in the order of their names."""
+    sites = dict(sorted(fleet.sites.items()))
+    if own_chargers is None or own_kw is None:
+        return sites
+    keys = fleet.model_dump(include=set(SiteKeys.model_fields))
+    return {OWN_DEPOT: SiteSettings(chargers=own_chargers, charger_kw=own_kw, **keys), **sites}
+
+
+def flag_unknown_sites(table: Table, known: list[str]) -> None:
+    remedy = f"the fleet has no such site. Write one of: {', '.join(known)}."
+    table.flag(~table.frame["site"].isin(["", *known]), lambda _: remedy, "site")
+
+
+def lay_out_sites(sites: dict[str, SiteSettings], stands: Stands, source: Source) -> tuple[Sites, Stands]:
+    """Cut `stands` to the time and power that each site offers. Service bays with chargers become a site."""
+    listed = list(sites.values())
+    rows = [
+        (name, site.chargers, site.grid_kw or np.inf, site.kind == "terminus") for name, site in sites.items()
+    ]
+    minutes, in_bays = int(source.span.edge_minutes[-1]), []
+
+    def of_site(key: str) -> np.ndarray:
+        return np.array([getattr(site, key) for site in listed])[stands.site]
+
+    stands = replace(
+        stands,
+        start=stands.start + of_site("connect_min") * (stands.start > 0),
+        end=stands.end - of_site("leave_min") * (stands.end < minutes),
+        max_kw=np.minimum(stands.max_kw, of_site("charger_kw")),
+    )
+    stands = stands[stands.end > stands.start]
+    for index, (name, site) in enumerate(sites.items()):
+        if site.process == "park_first":
+            continue
+        stands, bays = after_service(stands, index, site, _dates(stands.end, source))
+        if late := int(((bays.end - bays.start < site.service_min) & (bays.end < minutes)).sum()):
+            source.files.warn(f"{source.key}: {late:,} times a bus leaves {name} before its service is done.")
+        if site.process == "charge_in_service":
+            in_bays.append(
+                replace(
+                    bays,
+                    site=np.full(len(bays), len(rows)),
+                    max_kw=np.full(len(bays), site.service_charger_kw),
+                )
+            )
+            rows.append((f"{name} service", site.service_bays, np.inf, False))
+    stands = Stands(
+        *(
+            np.concatenate([getattr(part, column.name) for part in (stands, *in_bays)])
+            for column in fields(Stands)
+        )
+    )
+    stands = stands[np.lexsort((stands.start, stands.vehicle))]
+    names, chargers, grid_kw, terminus = (np.array(column) for column in zip(*rows, strict=True))
+    return Sites(names if len(rows) > 1 else np.array([""]), chargers, grid_kw, terminus), stands[
+        stands.end > stands.start
+    ]
+
+
+def _dates(minutes: Ints, source: Source) -> Ints:
+    return np.asarray(
+        (source.span.start + pd.to_timedelta(minutes, unit="min")).tz_localize(None).normalize().asi8
+    )

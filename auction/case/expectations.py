@@ -6,6 +6,7 @@ from itertools import pairwise
 import pandas as pd
 
 from auction.case.settings import CaseSettings
+from auction.case.time_span import daily_pattern
 from auction.files import CaseFiles, FileRef, TimeSeries
 from clearing.grid import TimeGrid
 
@@ -14,7 +15,7 @@ from clearing.grid import TimeGrid
 class KnownPrices:
     """A `forecast` for the span. Failing that, the `earlier_days` that a price taker's `history` covers."""
 
-    forecast: float | TimeSeries | None = None
+    forecast: tuple[float, ...] | TimeSeries | None = None
     history: TimeSeries | None = None
     earlier_days: tuple[TimeGrid, ...] = ()
 
@@ -29,6 +30,9 @@ def load_known_prices(settings: CaseSettings, files: CaseFiles, span: TimeGrid) 
             forecast = files.series(forecast, quantity)
             for zone, direction in forecast.tracks:
                 forecast.on(span, zone, direction)  # names any gap now
+        elif forecast is not None:
+            forecast = forecast if isinstance(forecast, tuple) else (forecast,)
+            daily_pattern(forecast, TimeGrid(span.edges[:2]), f"expectations.{name}")
         known[name] = KnownPrices(forecast)
         if forecast is None and market.prices:
             history = files.series(market.prices, quantity)

@@ -12,6 +12,7 @@ from auction.files import FileRef, ReadOptions
 from clearing.settings import Settings, SolverSettings
 
 MarketName = Literal["fcr", "afrr", "day_ahead"]
+Forecast = float | tuple[float, ...] | FileRef | None
 GATE_ORDER: tuple[MarketName, ...] = ("fcr", "afrr", "day_ahead")
 
 
@@ -37,11 +38,12 @@ class MarketsSettings(Settings):
 
 
 class ExpectationSettings(Settings):
-    day_ahead: float | FileRef | None = Field(
-        None, description="The price that bidders expect: a number or a file."
+    day_ahead: Forecast = Field(
+        None,
+        description="The price that bidders expect: a number, a file, or a list for every day, such as 24 values.",
     )
-    fcr: float | FileRef | None = Field(None, description="Likewise, per MW and hour.")
-    afrr: float | FileRef | None = Field(None, description="Likewise, per MW and hour.")
+    fcr: Forecast = Field(None, description="Likewise, per MW and hour.")
+    afrr: Forecast = Field(None, description="Likewise, per MW and hour.")
     days: int = Field(
         7,
         ge=1,

@@ -1,14 +1,17 @@
 """The `[time]` table, and the delivery days that it makes."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime
 from itertools import pairwise
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from clearing.arrays import Floats, Ints
 from clearing.errors import InputError
 from clearing.grid import MINUTE, MINUTES_PER_DAY, TimeGrid
 from clearing.settings import Settings
@@ -91,6 +94,21 @@ def make_span(time: TimeSettings, period_minutes: int | None) -> tuple[TimeGrid,
             "Move time.start, or change markets.day_ahead.period."
         )
     return span, [TimeGrid(span.edges[first : last + 1]) for first, last in pairwise(cuts)]
+
+
+def clock_minutes(grid: TimeGrid) -> Ints:
+    """For each minute of the grid: the minute of the day that the clock shows."""
+    minutes = pd.date_range(grid.start, grid.end, freq="min", inclusive="left")
+    return np.asarray(minutes.hour * 60 + minutes.minute, dtype=np.int64)
+
+
+def daily_pattern(values: Sequence[float], grid: TimeGrid, key: str) -> Floats:
+    """By period: the mean of values that divide every day evenly by the clock."""
+    if not values or MINUTES_PER_DAY % len(values):
+        raise InputError(f"{key}: {len(values)} values do not divide a day. Give 24, 48 or 96.")
+    return grid.mean_of_minutes(np.array(values)[clock_minutes(grid) * len(values) // MINUTES_PER_DAY]).round(
+        10
+    )
 
 
 def local_midnights(span: TimeGrid) -> pd.DatetimeIndex:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from auction.case.expectations import KnownPrices
+from auction.case.time_span import clock_minutes, daily_pattern
 from auction.files import TimeSeries
 from clearing.arrays import Floats, Ints, total_by
 from clearing.errors import InputError
@@ -36,7 +37,7 @@ class Outlook:
     def next_day(self) -> None:
         for market, grid, price_in in self._coming:
             past = self._past[market]
-            past.append((grid, _clock_minutes(grid), price_in))
+            past.append((grid, clock_minutes(grid), price_in))
             while grid.end - past[0][0].end >= pd.Timedelta(days=self._days, hours=-2):
                 past.popleft()
         self._coming = []
@@ -46,7 +47,7 @@ class Outlook:
         if isinstance(forecast, TimeSeries):
             return _from_file(forecast, grid, zone, direction)
         if forecast is not None:
-            return np.full(grid.size, forecast)
+            return daily_pattern(forecast, grid, f"expectations.{market}")
         if self._past.get(market):
             return self._mean_by_clock(market, grid, zone, direction)
         if market == "day_ahead" and market in self._known:
@@ -67,13 +68,8 @@ class Outlook:
         clock = np.concatenate([minutes for _, minutes, _ in past])
         seen = np.bincount(clock, minlength=MINUTES_PER_DAY)
         mean = np.where(seen, total_by(clock, prices, MINUTES_PER_DAY) / seen.clip(min=1), prices.mean())
-        return grid.mean_of_minutes(mean[_clock_minutes(grid)])
+        return grid.mean_of_minutes(mean[clock_minutes(grid)])
 
 
 def _from_file(series: TimeSeries, grid: TimeGrid, zone: str, direction: str) -> Floats:
     return series.on(grid, zone if series.zones[1:] else None, direction or None)
-
-
-def _clock_minutes(grid: TimeGrid) -> Ints:
-    minutes = pd.date_range(grid.start, grid.end, freq="min", inclusive="left")
-    return np.asarray(minutes.hour * 60 + minutes.minute, dtype=np.int64)

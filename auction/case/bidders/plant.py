@@ -3,17 +3,16 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
 from auction.audit.plant import audit_generator
 from auction.case.bidders.loaded import LoadedBidder, Source
+from auction.case.time_span import daily_pattern
 from auction.files import FileRef
 from bidders.generator import Generator, GeneratorSettings
 from bidders.load import Load, LoadSettings
 from clearing.arrays import Floats
 from clearing.errors import InputError
-from clearing.grid import MINUTES_PER_DAY
 
 Profile = tuple[NonNegativeFloat, ...] | FileRef | None
 _FORMS = "a file, or a list that divides every day evenly by the clock, such as 24 values."
@@ -54,8 +53,4 @@ def _by_period(profile: Profile, source: Source, key: str) -> Floats:
                 f"{profile.path}: is negative at {span.label(int(values.argmin()))}. Write zero or more."
             )
         return values
-    if not profile or MINUTES_PER_DAY % len(profile):
-        raise InputError(f"{source.key}.{key}: {len(profile)} values do not divide a day. Give 24, 48 or 96.")
-    minutes = pd.date_range(span.start, span.end, freq="min", inclusive="left")
-    place = (minutes.hour * 60 + minutes.minute) * len(profile) // MINUTES_PER_DAY
-    return span.mean_of_minutes(np.array(profile)[place]).round(12)
+    return daily_pattern(profile, span, f"{source.key}.{key}")

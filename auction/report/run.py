@@ -1,0 +1,30 @@
+"""The report of one run."""
+
+from collections.abc import Callable, Iterable
+
+from auction.report.blocks import Section, moment
+from auction.report.page import render_page
+from auction.report.sections import overview
+from auction.results.result import Result
+
+SECTIONS: list[Callable[[Result], Iterable[Section]]] = [
+    overview.sections,
+]
+"""In the order of the page. Each yields nothing for a case that lacks its subject."""
+
+
+def run_sections(result: Result) -> list[Section]:
+    return [section for make in SECTIONS for section in make(result)]
+
+
+def run_report(result: Result) -> str:
+    case = result.case
+    subtitle = (
+        f"{moment(case.span.start)} to {moment(case.span.end)}. All times are local: {case.span.start.tz}."
+    )
+    versions = ", ".join(f"{name} {version}" for name, version in result.summary["versions"].items())
+    footer = (
+        "Drag over a chart to zoom, and double-click to go back. The CSV files beside this page hold every row, "
+        f"and summary.json every setting. Seed {case.settings.seed}; {versions}."
+    )
+    return render_page(case.name, run_sections(result), subtitle, footer)

@@ -1,0 +1,46 @@
+"""The one look of every plot. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from typing import Any
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1F2933", "#8A939B"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+DASHES = ("solid", "dash", "dot", "dashdot")  # so that lines differ in grey print too
+SCALE = "Cividis"
+SHADES = [[0, "#F4F7FA"], [0.5, SKY], [1, "#003A5C"]]  # from none to much
+
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#E8EBEE",
+    "linecolor": GREY,
+    "zerolinecolor": GREY,
+    "exponentformat": "none",
+    "separatethousands": True,
+    "title": {"standoff": 8},
+}
+TEMPLATE: dict[str, Any] = {
+    "layout": {
+        "font": {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK},
+        "colorway": COLOURS,
+        "margin": {"l": 56, "r": 24, "t": 16, "b": 40},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
+        "barmode": "group",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def dash(index: int) -> str:
+    return DASHES[index % len(DASHES)]
+
+
+def faint(colour: str, opacity: float = 0.2) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"

@@ -80,7 +80,7 @@ def load_reserve(
     market = attempt(lambda: _with_demand(bare, settings, files), bare)
     bids = ReserveBids.joined([])
     if ref := settings.bids:
-        bids = attempt(lambda: read_bids(ref, files, market, bidder_zones), bids)
+        bids = attempt(lambda: read_bids(ref, files, market, bidder_zones, bool(settings.imbalance)), bids)
     published = attempt(lambda: _published(settings.published_prices, files, market), None)
     if name == "fcr":
         signal = attempt(lambda: load_frequency(settings, files, span, seed), None)

@@ -47,9 +47,9 @@ REQUIREMENT_COLUMNS = [
 
 
 def read_bids(
-    ref: FileRef, files: CaseFiles, market: ReserveMarket, simulated: Collection[str]
+    ref: FileRef, files: CaseFiles, market: ReserveMarket, simulated: Collection[str], is_activated: bool
 ) -> ReserveBids:
-    """Sorted by product."""
+    """Sorted by product. `is_activated` says whether their energy prices matter."""
     table = files.table(ref, BID_COLUMNS)
     frame = table.frame
     if market.directions == ("symmetric",):
@@ -73,6 +73,8 @@ def read_bids(
         ),
         "min_mw",
     )
+    if is_activated and "energy_price" not in table.given:
+        files.warn(f"{table.name}: has no column energy_price, so its bids are activated at a price of 0.")
     rows = _offers(table, files, market.grid, market.rules.product, simulated)
     return ReserveBids.of(**{name: rows[name] for name in ReserveBids.COLUMNS})
 
@@ -167,6 +169,8 @@ def _offers(
 ) -> pd.DataFrame:
     """A row for each bid and period. A bid without a bidder is its own."""
     frame = table.frame
+    if frame.empty:
+        files.warn(f"{table.name}: has no bids under its header.")
     frame["bidder"] = frame["bidder"].where(frame["bidder"] != "", frame["id"])
     table.flag(
         frame["bidder"].isin([TSO, *simulated]),

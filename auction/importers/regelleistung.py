@@ -24,7 +24,9 @@ def convert(paths: list[Path]) -> ImportedCase:
         for path in sorted({Path(path).resolve() for path in paths})
         for listing in read_listings(path)
     ]
-    case = ImportedCase({"time": {}, "markets": {}}, {})
+    case = ImportedCase(
+        {"title": "Reserve auctions of regelleistung.net", "currency": "EUR", "time": {}, "markets": {}}, {}
+    )
     for market in _PRESETS:
         bids, tenders, results = (_merged(listings, kind, market, case.notes) for kind in _KINDS)
         if bids is not None:
@@ -99,6 +101,7 @@ def _add_market(
         settings[key] = f"{market}_{key}.csv"
         case.tables[settings[key]] = table.reset_index(drop=True)
     case.settings["markets"][market] = settings
+    notes.append("the bids are anonymous, so each country's count as those of one bidder.")
     notes.append("prices are per MW and hour; those published per product are divided by its hours.")
     case.notes.extend(f"{market}: {note}" for note in notes)
 

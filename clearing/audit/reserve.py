@@ -121,7 +121,7 @@ def _check_price_takers(ledger: Ledger, outside: pd.DataFrame, admitted: Flags) 
         ),
         *found(
             "reserve-merit-order",
-            differs(ledger.awarded_mw, due_mw),
+            differs(ledger.awarded_mw, due_mw) & (not ledger.result.joint),
             lambda row: f"{ledger.name_bid(row)} should get {due_mw[row]:g} MW at the given price",
         ),
         *found(

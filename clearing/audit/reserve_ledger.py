@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearing.arrays import Flags, Floats, Ints, total_by
 from clearing.audit.violation import Violation
+from clearing.bids import DEFAULT_ZONE
 from clearing.reserve.result import ReserveResult
 
 TOLERANCE = 1e-5
@@ -61,8 +62,10 @@ class Ledger:
         """-1 for a row that belongs to none."""
         zones, directions = self.market.zones, self.market.directions
         code, names = pd.factorize(table["zone"])
-        only = zones == ("system",)
-        known = [0 if only or (name == "system" and not zones[1:]) else _place(name, zones) for name in names]
+        only = zones == (DEFAULT_ZONE,)
+        known = [
+            0 if only or (name == DEFAULT_ZONE and not zones[1:]) else _place(name, zones) for name in names
+        ]
         zone = np.array(known, dtype=np.int64)[code]
         code, names = pd.factorize(table["direction"])
         side = np.array([_place(name, directions) for name in names], dtype=np.int64)[code]

@@ -97,3 +97,14 @@ class ReserveMarket:
         if self.zones == (DEFAULT_ZONE,) or (zone == DEFAULT_ZONE and len(self.zones) == 1):
             return self.zones[0]
         return zone if zone in self.zones else None
+
+    def cell_labels(self) -> dict[str, np.ndarray]:
+        """The zone, direction and period of each cell: ordered by product, direction and zone."""
+        period, side, zone = np.indices((self.grid.size, len(self.directions), len(self.zones))).reshape(
+            3, -1
+        )
+        return {
+            "zone": np.array(self.zones)[zone],
+            "direction": np.array(self.directions)[side],
+            "period": period,
+        }

@@ -34,7 +34,10 @@ class ReserveTerms:
         return solution.values[self.awarded_mw.labels.values][: len(self.tender.mw)]
 
     def dual_prices(self, solution: Solution) -> Floats:
-        """By area, per MW and hour: the welfare lost to one more MW that the area must hold itself."""
+        """By area, per MW and hour: the welfare lost to one more MW that the area must hold itself.
+
+        Relax the integer variable `lots` before solving for duals: fixed, it leaves no bid to set a price.
+        """
         duals = solution.duals[self.balance_rows] + solution.duals[self.core_rows]
         price = -duals / self.tender.hours[self.tender.needs.auction]
         return np.clip(np.round(price, 9), 0, self.tender.market.rules.price_cap)
@@ -68,17 +71,20 @@ def add_reserve(model: "Model", tender: Tender) -> ReserveTerms:
     if tender.min_mw.any():
         _add_minimum_volumes(model, tender, awarded, held, given_up)
 
+    score, surplus_cost = tender.score, tender.surplus_cost[needs.auction]
+    if tender.outside_price is not None:  # nothing is required, and every MW is sold outside
+        score, surplus_cost = tender.price, -tender.outside_price
     cost = (
-        (awarded * bid(tender.score * hours[tender.area])).sum()
+        (awarded * bid(score * hours[tender.area])).sum()
         + (forgone * step(needs.step_worth * hours[needs.step_area])).sum()
         + (unmet * area(tender.unmet_cost[needs.auction] * hours)).sum()
-        + (surplus * area(tender.surplus_cost[needs.auction] * hours)).sum()
+        + (surplus * area(surplus_cost * hours)).sum()
     )
     return ReserveTerms(tender, awarded, -cost, balance.labels.values, core.labels.values)
 
 
 def clear_in_linopy(bids: ReserveBids, market: ReserveMarket) -> ReserveResult:
-    """As `clear_reserve` against a requirement, but by the model alone, which leaves ties to the solver."""
+    """As `clear_reserve`, but by the model alone, which leaves ties to the solver."""
     tender = screen(bids, market)
     with modelling() as model:
         terms = add_reserve(model, tender)

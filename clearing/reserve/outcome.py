@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from clearing.arrays import Floats, Ints, total_by
-from clearing.reserve.market import ReserveMarket
 from clearing.reserve.pricing import Standing
 from clearing.reserve.result import ReserveResult
 from clearing.reserve.tender import BREACHES, Tender
@@ -23,13 +22,14 @@ STATUSES = (*BREACHES, *_VERDICTS)
 
 
 def make_result(
-    tender: Tender, awarded_mw: Floats, area_price: Floats | None = None, gap: float = 0.0
+    tender: Tender, awarded_mw: Floats, joint_price: Floats | None = None, gap: float = 0.0
 ) -> ReserveResult:
-    """`awarded_mw` is by admitted bid. `area_price` is an outside market's or a joint model's.
+    """`awarded_mw` is by admitted bid, and `joint_price` by area, from a model that clears energy too.
 
-    Without it, prices follow the rule in `pricing.py`.
+    Without it, prices are the outside market's or follow the rule in `pricing.py`.
     """
-    joint = area_price is not None and tender.market.outside_prices is None
+    joint = joint_price is not None
+    area_price = joint_price if tender.outside_price is None else tender.outside_price
     awarded_mw = np.where(awarded_mw >= tender.mw - 1e-8, tender.mw, np.round(np.maximum(awarded_mw, 0), 9))
     market, standing = tender.market, Standing(tender, awarded_mw)
     if area_price is None:
@@ -43,7 +43,7 @@ def make_result(
         required_mw, unmet_mw, value = _procured(standing, cell_mw)
     else:
         required_mw, unmet_mw, value = cell_mw, np.zeros_like(cell_mw), cell_mw * cell_price
-    cells = cell_labels(market)
+    cells = market.cell_labels()
     return ReserveResult(
         tender.bids,
         market,
@@ -54,17 +54,6 @@ def make_result(
         gap,
         joint,
     )
-
-
-def cell_labels(market: ReserveMarket) -> dict[str, np.ndarray]:
-    """The zone, direction and period of each cell."""
-    shape = market.grid.size, len(market.directions), len(market.zones)
-    period, side, zone = np.indices(shape).reshape(3, -1)
-    return {
-        "zone": np.array(market.zones)[zone],
-        "direction": np.array(market.directions)[side],
-        "period": period,
-    }
 
 
 def _verdicts(standing: Standing, margin: Floats, joint: bool) -> Ints:

@@ -73,6 +73,19 @@ class Tender:
             np.maximum(highest_by(self.auction, -self.score, self.needs.auction_count), 0) + _AGAINST_SURPLUS
         )
 
+    @cached_property
+    def outside_price(self) -> Floats | None:
+        """By area, where the bidders are price takers."""
+        if self.market.outside_prices is None:
+            return None
+        cells = pd.DataFrame(self.market.cell_labels())
+        price = cells.merge(self.market.outside_prices, "left", list(cells))["price"].to_numpy(dtype=float)
+        if len(price) != len(cells) or not np.isfinite(price).all():
+            raise InputError(
+                f"{self.market.name}: give one outside price for each zone, direction and product."
+            )
+        return price
+
     def by_area(self, by_bid: Floats) -> Floats:
         return total_by(self.area, by_bid, self.needs.size)
 

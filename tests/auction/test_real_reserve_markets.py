@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import auction
+from auction.importers import import_case
+from clearing.grid import TimeGrid
 from clearing.reserve.model import clear_in_linopy
 from tests.auction.real_reserves import AFRR_MONTH, FCR_MONTH, imported_market
 from tests.clearing.reserve.auctions import cleared
@@ -35,13 +38,13 @@ def test_fcr_prices_of_january_2022(data, fcr):
     assert zones == ("AT", "BE", "CH", "DE", "DK", "FR", "NL", "SI")
     ours = 4 * np.array([result.price_in(zone, "symmetric") for zone in zones]).T
     theirs = published[[f"{zone}_SETTLEMENTCAPACITY_PRICE_[EUR/MW]" for zone in zones]].to_numpy()
-    auction, zone = np.nonzero(np.abs(ours - theirs) > 1e-6)
+    missed, zone = np.nonzero(np.abs(ours - theirs) > 1e-6)
     assert len(published) == 186
-    assert len(set(auction)) <= 2
-    # In both, Germany is priced as if at its export limit of 167 MW, but is less than one large bid short of it.
+    assert len(set(missed)) <= 2
+    # In both, Germany is priced as if at its export limit of 167 MW, but is less than one bid short of it.
     assert {zones[at] for at in zone} <= {"DE"}
-    assert published["DE_IMPORT(-)_EXPORT(+)_[MW]"].iloc[auction].between(167 - 25, 166).all()
-    assert (theirs[auction, zone] < ours[auction, zone]).all()
+    assert published["DE_IMPORT(-)_EXPORT(+)_[MW]"].iloc[missed].between(167 - 25, 166).all()
+    assert (theirs[missed, zone] < ours[missed, zone]).all()
 
 
 def test_fcr_volumes_of_january_2022(data, fcr):
@@ -57,7 +60,7 @@ def test_fcr_volumes_of_january_2022(data, fcr):
 
 def test_a_real_day_equals_the_linopy_model(fcr):
     inputs = fcr[0]
-    bids, market = inputs.on(type(inputs.market.grid)(inputs.market.grid.edges[126:133]))
+    bids, market = inputs.on(TimeGrid(inputs.market.grid.edges[126:133]))
     assert cleared(bids, market).welfare == pytest.approx(clear_in_linopy(bids, market).welfare)
 
 
@@ -92,3 +95,30 @@ def test_afrr_prices_of_january_2024(data, tmp_path):
     assert (totals["paid"] / totals["awarded_mw"]).to_numpy() == pytest.approx(
         theirs("TOTAL_AVERAGE"), abs=0.005
     )
+
+
+@pytest.fixture(scope="module")
+def fcr_case(data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("imported") / "fcr"
+    import_case("regelleistung", [data / "regelleistung" / name for name in FCR_MONTH], folder)
+    return folder
+
+
+def test_import_and_run_a_month(data, fcr_case):
+    result, published = auction.run(auction.load_case(fcr_case)), overview(data, FCR_MONTH[2])
+    ours = 4 * result.prices.pivot(index="start", columns="zone", values="price")
+    theirs = published[[f"{zone}_SETTLEMENTCAPACITY_PRICE_[EUR/MW]" for zone in ours]].to_numpy()
+    assert np.isclose(ours, theirs).all(axis=1).sum() >= 184
+    assert result.summary["audit"] == []
+    assert result.settlement["amount"].sum() == pytest.approx(0, abs=1e-4)
+
+
+def test_a_rule_that_removes_awarded_bids_is_called_misleading(fcr_case):
+    rules = {
+        "markets.fcr.min_bid_mw": 5,
+        "markets.fcr.frequency": "synthetic",
+        "time.end": "2022-01-02 00:00",
+    }
+    result = auction.run(auction.load_case(fcr_case, rules))
+    assert any("below_min_bid" in text and "awarded bids only" in text for text in result.summary["warnings"])
+    assert result.summary["audit"] == []

@@ -175,6 +175,14 @@ def test_warnings(load, table, warning):
     assert warning in load.warnings[0]
 
 
+def test_bids_without_energy_prices_are_not_activated_unnoticed(load):
+    bids = "id,start,price,mw,direction\na,@00:00,3,3,up\n"
+    load("afrr", bids=bids, requirement_mw=3, imbalance="synthetic", imbalance_std_mw=1)
+    assert load.warnings == [
+        "bids.csv: has no column energy_price, so its bids are activated at a price of 0."
+    ]
+
+
 def test_historical_prices_throughout(load):
     hour = {"start": DAY, "end": f"{DAY} 01:00", "product": "1h"}
     inputs = load(

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from clearing.audit.reserve import audit_reserve
 from clearing.bids import ReserveBids
+from clearing.reserve import ReserveMarket
 from clearing.reserve.model import add_reserve, clear_in_linopy
 from clearing.reserve.outcome import make_result
 from clearing.reserve.tender import screen
@@ -155,6 +156,12 @@ def test_the_models_duals_are_the_zonal_prices_per_hour(hours):
     assert result.awards["awarded_mw"].tolist() == [7, 5, 3]
     assert result.joint
     assert audit_reserve(result) == []
+
+
+def test_the_model_sells_at_outside_prices():
+    prices = pd.DataFrame({"zone": "system", "direction": "symmetric", "period": [0], "price": 8.0})
+    market = ReserveMarket("fcr", products(), outside_prices=prices)
+    assert clear_in_linopy(bids_of([3, 9], [5, 5]), market).welfare == (8 - 3) * 5
 
 
 def test_the_model_keeps_a_requirement_that_has_no_bids():

@@ -1,6 +1,5 @@
 """Clears the capacity auctions of one gate."""
 
-
 from clearing.bids import ReserveBids
 from clearing.reserve.indivisible import choose, unsettled_auctions
 from clearing.reserve.market import ReserveMarket

@@ -107,6 +107,11 @@ def test_a_real_shortage_is_not_priced_at_the_cap(run, bids, prices):
     assert "fall short of the demand" in run.notes[0]
 
 
+def test_a_dear_indivisible_bid_that_was_needed_is_still_taken(run):
+    bids = [("DE", 12, 9, 9, 4000, None), ("DE", 4000, 25, 25, 4000, "INDIVISIBLE")]
+    assert zone_prices(run(sheet(bids), sheet([tender(GERMANY_BLOCK=(10, 0, 0))]))) == {"DE": 1000}
+
+
 def test_countries_of_one_control_block(run):
     # The block's export limit is 30% of 600 + 20 MW, so it holds 806 MW.
     zones = tender(

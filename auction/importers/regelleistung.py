@@ -188,7 +188,7 @@ def _rules(market: str, bids: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
         "bid_step_mw": 0 if (mw % preset["bid_step_mw"]).any() else preset["bid_step_mw"],
         "max_indivisible_mw": max(preset["max_indivisible_mw"], float(bids["min_mw"].max())),
         # Leaving one MW unmet must cost more than taking a whole indivisible bid for it.
-        "price_cap": max(preset["price_cap"], float((bids["price"] * bids["min_mw"].clip(lower=1)).max())),
+        "price_cap": max(preset["price_cap"], float((bids["price"] * (bids["min_mw"] + 1)).max())),
     }
     changed = {key: value for key, value in seen.items() if value != preset[key]}
     notes.extend(

@@ -1,8 +1,8 @@
 """What all settings share: they are frozen, finite, and refuse unknown keys."""
 
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from clearing.grid import parse_minutes
 
@@ -11,6 +11,14 @@ class Settings(BaseModel):
     """Base of every table of a case file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and {int, float} & {kind, *get_args(kind)}:
+            raise ValueError(f"should be a number, not {value}")
+        return value
 
 
 def _checked_duration(text: str) -> str:

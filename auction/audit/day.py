@@ -13,6 +13,7 @@ from auction.day.record import DayRecord
 from auction.results.tables import COLUMNS
 from clearing.arrays import Floats
 from clearing.audit.day_ahead import audit_day_ahead
+from clearing.audit.joint import audit_joint
 from clearing.audit.reserve import audit_reserve
 from clearing.audit.reserve_activation import audit_activation
 from clearing.audit.violation import Violation
@@ -25,16 +26,21 @@ Memory = dict[str, dict[str, Any]]
 def audit_day(
     case: Case, record: DayRecord, tables: Mapping[str, pd.DataFrame], memory: Memory
 ) -> list[Violation]:
-    violations = audit_day_ahead(record.day_ahead) if record.day_ahead else []
-    for result in record.reserves.values():
-        violations += audit_reserve(result)
+    if record.joint:
+        violations = audit_joint(record.joint)
+    else:
+        violations = audit_day_ahead(record.day_ahead) if record.day_ahead else []
+    for name, result in record.reserves.items():
+        if not (record.joint and name in record.joint.reserves):
+            violations += audit_reserve(result)
     for activation in record.activations.values():
         violations += audit_activation(activation)
     bidders = _bidder_records(case, record, tables, memory) if case.bidders else {}
     for name, bidder in bidders.items():
         audit = case.bidders[name].audit
         violations += audit(bidder) if audit else bidder.violations
-    return violations + audit_money(case, record.day, tables, bidders)
+    calls = record.activations["afrr"].calls if "afrr" in record.activations else None
+    return violations + audit_money(case, record.day, tables, bidders, calls)
 
 
 def _bidder_records(

@@ -11,11 +11,17 @@ from clearing.audit.violation import Violation
 from clearing.grid import TimeGrid
 
 _TOLERANCE = 1e-3
+_RECOMPUTED = ("energy", "capacity", "imbalance", "activated_energy", "non_delivery_penalty")
 
 
 def audit_money(
-    case: Case, day: TimeGrid, tables: Mapping[str, pd.DataFrame], records: Mapping[str, BidderRecord]
+    case: Case,
+    day: TimeGrid,
+    tables: Mapping[str, pd.DataFrame],
+    records: Mapping[str, BidderRecord],
+    calls: pd.DataFrame | None,
 ) -> list[Violation]:
+    """`calls` are the activated aFRR bids. What the auctions pay other parties is left to their own audits."""
     settlement, date = tables.get("settlement"), f"{day.start:%Y-%m-%d}"
     if settlement is None:
         return []
@@ -35,11 +41,10 @@ def audit_money(
     due = _due_for_awards(case, tables, list(records))
     for name, record in records.items():
         due[name, "imbalance", "imbalance"] = _due_for_imbalance(case, record, tables)
+    due |= _due_for_activation(case, day, tables, calls)
     for name, market, item in paid.keys() | due.keys():
         owed, got = due.get((name, market, item), 0.0), paid.get((name, market, item), 0.0)
-        if item in ("energy", "capacity", "imbalance") and not abs(
-            owed - got
-        ) <= _TOLERANCE * 50 + 1e-9 * abs(owed):
+        if item in _RECOMPUTED and not abs(owed - got) <= _TOLERANCE * 50 + 1e-9 * abs(owed):
             told = f"gets {got:.4f} for {market} {item}, but is owed {owed:.4f}"
             violations.append(Violation("settlement", f"{name} on {date}: {told}."))
     return sorted(violations, key=lambda violation: violation.message)
@@ -61,6 +66,33 @@ def _due_for_awards(
     return due
 
 
+def _energy_prices(day: TimeGrid, tables: Mapping[str, pd.DataFrame], zone: str) -> np.ndarray:
+    prices = tables["prices"][tables["prices"]["market"] == "day_ahead"]
+    prices = prices[prices["zone"] == zone] if prices["zone"].nunique() > 1 else prices
+    return prices["price"].to_numpy() if len(prices) else np.zeros(day.size)
+
+
+def _due_for_activation(
+    case: Case, day: TimeGrid, tables: Mapping[str, pd.DataFrame], calls: pd.DataFrame | None
+) -> dict[tuple[str, str, str], float]:
+    due = {}
+    for (name, market), rows in (
+        tables["responses"].groupby(["bidder", "market"]) if "responses" in tables else ()
+    ):
+        if market == "afrr" and calls is not None:
+            own, quarters = calls[calls["bidder"] == name], TimeGrid.by_clock(day.start, day.end, 15)
+            mean = (own["mw"] * own["price"]).groupby(own["period"]).sum() / own.groupby("period")["mw"].sum()
+            prices = mean.reindex(quarters.locate(rows["start"])).to_numpy()
+        else:
+            prices = _energy_prices(day, tables, case.bidders[name].settings.zone)[day.locate(rows["start"])]
+        missed_mwh = (rows["requested_mw"] - rows["delivered_mw"]).abs().sum() / 60
+        due[name, market, "activated_energy"] = rows["delivered_mw"].to_numpy() @ prices / 60
+        due[name, market, "non_delivery_penalty"] = (
+            -missed_mwh * case.settings.markets.reserves[market].non_delivery_penalty
+        )
+    return due
+
+
 def _due_for_imbalance(case: Case, record: BidderRecord, tables: Mapping[str, pd.DataFrame]) -> float:
     day, zone = record.day, case.bidders[record.name].settings.zone
     excess_mwh = day.mean_of_minutes(record.drawn_mw + record.activated_mw - record.bought_mw) * day.hours
@@ -69,9 +101,7 @@ def _due_for_imbalance(case: Case, record: BidderRecord, tables: Mapping[str, pd
     if series := case.imbalance_prices:
         short, long = (series.on(day, zone if series.zones[1:] else None, way) for way in ("up", "down"))
     else:
-        prices = tables["prices"].query("market == 'day_ahead'")
-        prices = prices[prices["zone"] == zone] if prices["zone"].nunique() > 1 else prices
-        price = prices["price"].to_numpy() if len(prices) else np.zeros(day.size)
+        price = _energy_prices(day, tables, zone)
         premium = case.settings.settlement.imbalance_premium * np.abs(price)
         short, long = price + premium, price - premium
     return float(-excess_mwh.clip(min=0) @ short - excess_mwh.clip(max=0) @ long)

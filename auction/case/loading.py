@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from auction.case.bidders import LoadedBidder, bidder_settings, load_bidder
-from auction.case.day_ahead import DayAheadInputs, load_day_ahead
+from auction.case.day_ahead import DayAheadInputs, DayAheadSettings, load_day_ahead
 from auction.case.document import Document
 from auction.case.expectations import KnownPrices, load_known_prices
 from auction.case.faults import Faults
@@ -18,6 +18,7 @@ from auction.files import CaseFiles, TimeSeries
 from bidders.settings import BidderSettings
 from clearing.errors import InputError
 from clearing.grid import TimeGrid, parse_minutes
+from clearing.joint import ReserveCall, unsupported
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,8 @@ def load_document(document: Document, files: CaseFiles | None = None) -> Case:
             reserves[name] = load_reserve(
                 name, market, files, products[name], solver, settings.seed, reserve_zones
             )
+            if market.joint and markets.day_ahead:
+                _check_joint(reserves[name], markets.day_ahead, files)
     for name, table in bidder_tables.items():
         with faults.collected():
             bidders[name] = load_bidder(name, table, files, span, days)
@@ -120,6 +123,17 @@ def load_document(document: Document, files: CaseFiles | None = None) -> Case:
         known_prices,
         imbalance_prices,
     )
+
+
+def _check_joint(reserve: ReserveInputs, energy: DayAheadSettings, files: CaseFiles) -> None:
+    market = reserve.market
+    if faults := unsupported(ReserveCall(reserve.bids, market), energy):
+        raise InputError(*faults)
+    if market.rules.payment == "pay_as_bid":
+        files.warn(
+            f"markets.{market.name}: joint bids leave out the opportunity cost, so pay_as_bid does not pay it, "
+            'and generators and batteries can lose by holding reserve. Take payment = "pay_as_cleared" to pay it.'
+        )
 
 
 def _check_markets(settings: CaseSettings, bidders: Mapping[str, BidderSettings], document: Document) -> None:

@@ -9,6 +9,7 @@ from bidders import Delivery
 from clearing.arrays import Floats
 from clearing.day_ahead import DayAheadResult
 from clearing.grid import TimeGrid
+from clearing.joint import JointResult
 from clearing.reserve import Activation, ReserveResult
 
 
@@ -24,6 +25,7 @@ class DayRecord:
     day_ahead: DayAheadResult | None = None
     reserves: dict[str, ReserveResult] = field(default_factory=dict)
     held: dict[str, ReserveResult] = field(default_factory=dict)
+    joint: JointResult | None = None  # where `day_ahead` and some of `reserves` cleared together
     activations: dict[str, Activation] = field(default_factory=dict)
     deliveries: dict[str, Delivery] = field(default_factory=dict)
     bought_mw: dict[str, Floats] = field(default_factory=dict)

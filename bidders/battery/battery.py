@@ -36,8 +36,11 @@ class Battery(ReserveProvider):
         )
 
     def headroom(self, gate: Gate) -> Headroom:
-        power_mw = np.full(gate.grid.size, self.settings.power_mw)
-        return Headroom(self.name, -power_mw, power_mw, storage_id=self.name)
+        model, power_mw = self._model(gate.grid), self.settings.power_mw
+        held_mw, _ = model.hold(model.blocks.sold_mw(self.positions))
+        (up_mw, up_mwh), (down_mw, down_mwh) = (model.kept_free(held_mw, way) for way in ("up", "down"))
+        low_mwh, high_mwh = model.low_mwh + up_mwh, model.high_mwh - down_mwh
+        return Headroom(self.name, down_mw - power_mw, power_mw - up_mw, self.name, low_mwh, high_mwh)
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         settings, day = self.settings, dispatch.day

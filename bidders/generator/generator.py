@@ -28,8 +28,8 @@ class Generator(ReserveProvider):
         return self._energy_bids(gate) if gate.market == DAY_AHEAD else self._reserve_bids(gate)
 
     def headroom(self, gate: Gate) -> Headroom:
-        capacity_mw = gate.grid.mean_of_minutes(self._plant.step_edges_mw(gate.grid)[-1])
-        return Headroom(self.name, np.zeros(gate.grid.size), capacity_mw)
+        low_mw, high_mw = self._plant.free_range_mw(gate.grid)
+        return Headroom(self.name, -gate.grid.least_of_minutes(-low_mw), gate.grid.least_of_minutes(high_mw))
 
     def free_bids(self, gate: Gate) -> FreeBids | None:
         if not self.settings.free_bids:

@@ -102,7 +102,7 @@ def best_offer(
 
     program.set_costs(volume, 0)
     program.set_bounds(volume, 0, 0)
-    without = program.solve().objective
+    without = program.solve().objective if mw.any() else 0.0
     cost = np.zeros(volume.shape)
     for at in zip(*np.nonzero(mw), strict=True):
         alone_mw = min(mw[at], held_mw[at])

@@ -26,7 +26,7 @@ class Rounds:
     def __init__(self, network: ChargingNetwork) -> None:
         self.network = network
         self.count = 0
-        self.cost_gap = 0.0  # money that whole minutes cost beyond the LP bound, at the confirming prices
+        self.cost_gap = 0.0  # money by which the award may exceed the LP bound, at the rounds' prices
         self.plan: Plan | None = None
         self._plugs_fixed = not len(network.queues)
         self._pinned = False
@@ -100,6 +100,7 @@ class Rounds:
         plan = self._cheapest_near(award_kwh, net_prices)
         if first_try and self._delivers(award_kwh):
             return None
+        self._add_gap(plan, award_kwh, net_prices)
         # From here on every award inside the limits is deliverable, and the fleet still answers to prices.
         self.network.allow(with_spare_minutes(self.network, plan.minutes))
         self._plugs_fixed = True
@@ -121,9 +122,11 @@ class Rounds:
             untidiness(network),
         )
         self.plan = plan_whole_minutes(network, _ENOUGH_GAP * size, _SEARCH_ABOVE_GAP * size)
-        moved_mwh = (network.totals_kwh(self.plan.solution) - award_kwh) / KWH_PER_MWH
-        self.cost_gap = max(float(net_prices @ moved_mwh) / network.timetable.efficiency, 0.0)
         return self.plan
+
+    def _add_gap(self, plan: Plan, award_kwh: Floats, net_prices: Floats) -> None:
+        moved_mwh = (self.network.totals_kwh(plan.solution) - award_kwh) / KWH_PER_MWH
+        self.cost_gap += max(float(net_prices @ moved_mwh) / self.network.timetable.efficiency, 0.0)
 
     def _pin(self, award_kwh: Floats, net_prices: Floats) -> PeriodLimits:
         """The last resort: ask for exactly one deliverable profile."""
@@ -131,5 +134,6 @@ class Rounds:
             self._nearest(award_kwh) if self._plugs_fixed else self._cheapest_near(award_kwh, net_prices)
         )
         self._pinned = True
+        self._add_gap(self.plan, award_kwh, net_prices)
         totals_mwh = self.network.totals_kwh(self.plan.solution) / KWH_PER_MWH
         return PeriodLimits(np.eye(len(totals_mwh), dtype=bool), totals_mwh, totals_mwh)

@@ -1,0 +1,130 @@
+"""Case files: what is accepted, and how a fault is told."""
+
+import pytest
+
+import auction
+from tests.cases import DAY, fleet, price_taker, run_case, trips
+
+
+@pytest.fixture
+def case(tmp_path):
+    return price_taker(tmp_path / "case", [10, 20], {"f": fleet()}, trips=trips("1,00:00,01:00,5"))
+
+
+def faults(case, **overrides):
+    with pytest.raises(auction.InputError) as caught:
+        auction.load_case(case, {key.replace("__", "."): value for key, value in overrides.items()})
+    return list(caught.value.faults)
+
+
+def test_unknown_keys_name_their_line_and_the_nearest_key_all_at_once(case):
+    file = case / "case.toml"
+    file.write_text(file.read_text().replace("charger_kw", "charger_kW").replace("period", "periode"))
+    lines = file.read_text().splitlines()
+    assert faults(case) == [
+        f"case.toml, line {lines.index('periode = ' + chr(34) + '1h' + chr(34)) + 1}, markets.day_ahead.periode: "
+        'unknown key. Did you mean "period"?',
+        f'case.toml, line {lines.index("charger_kW = 60") + 1}, bidders.f.charger_kW: unknown key. Did you mean "charger_kw"?',
+    ]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "told"),
+    [
+        (
+            {"bidders__f__chargers": -1},
+            "--set bidders.f.chargers: should be greater than or equal to 0, not -1.",
+        ),
+        ({"bidders__f__chargers": True}, "bidders.f.chargers: should be a number, not True"),
+        ({"bidders__f__bid": "fast"}, "should be 'exact', 'published'"),
+        ({"bidders__f__type": "bus"}, "is no kind of bidder"),
+        ({"bidders__f__soc_min": 0.9, "bidders__f__soc_max": 0.5}, "soc_min (0.9) is above soc_max (0.5)"),
+        ({"bidders__f__battery_kwh": float("inf")}, "finite"),
+        ({"bidders__f__battery_kwh": None}, "bus 1 has no battery"),
+        ({"bidders__f__trips": "absent.csv"}, "absent.csv"),
+        ({"bidders__f__trips__decimals": ","}, 'Did you mean "decimal"?'),
+        ({"bidders__tso": {"type": "load", "mw": 1}}, "cannot be a bidder's name"),
+        ({"time__end": f"{DAY} 01:30"}, "no whole number of 60-minute periods"),
+        ({"time__end": "2024-01-01"}, "must be after the start"),
+        ({"time__end": "2060-01-01"}, "over 3,660 days"),
+        ({"time__end": "tomorrow"}, "is not a time"),
+        ({"time__timezone": "Mars/Olympus"}, "is not a time zone"),
+        (
+            {"time__start": "2025-03-30 02:30", "time__end": "2025-03-31", "time__timezone": "Europe/Berlin"},
+            "clocks change",
+        ),
+        ({"time__end": f"{DAY} 05:00"}, f"no price from {DAY} 02:00"),
+        ({"markets__day_ahead": None, "markets__fcr": {"requirement_mw": 1}}, "needs a day-ahead market"),
+        ({"markets__day_ahead": None}, "has no market"),
+        ({"markets__order": ["fcr"]}, "add day_ahead"),
+        ({"expectations__day_ahead": [1] * 7}, "7 values do not divide a day"),
+        ({"format_version": 2}, "format_version"),
+    ],
+)
+def test_a_bad_value_is_told_in_one_fault(case, overrides, told):
+    (fault,) = faults(case, **overrides)
+    assert told in fault
+
+
+def test_faults_of_trips_name_their_lines(case):
+    (case / "trips.csv").write_text(trips("7,00:00,00:12,5", "7,00:10,00:30,5", "8,00:50,00:40,1"))
+    assert sorted(faults(case)) == [
+        "trips.csv, line 3: bus 7 leaves at 00:10, before it is back from line 2's trip at 00:12. "
+        "Move one, or give it another vehicle.",
+        "trips.csv, line 4, column arrival: the trip ends before it starts. Correct one of its times.",
+    ]
+
+
+def test_values_in_the_wrong_unit_are_warned_of(case):
+    assert "unusual for a bus" in auction.load_case(case, {"bidders.f.charger_kw": 0.06}).warnings[0]
+
+
+def test_a_path_that_is_set_is_relative_to_the_working_folder(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "prices.csv").write_text(f"start,price\n{DAY} 00:00,7\n{DAY} 01:00,8\n")
+    assert run_case(case).prices["price"].tolist() == [10, 20]
+    assert run_case(case, markets__day_ahead__prices="prices.csv").prices["price"].tolist() == [7, 8]
+    assert run_case(case, markets__day_ahead__prices__decimal=".").prices["price"].tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_case_saved_by_a_windows_editor_opens(case, encoding):
+    file = case / "case.toml"
+    file.write_bytes(('title = "Zürich"\n' + file.read_text()).replace("\n", "\r\n").encode(encoding))
+    assert auction.load_case(case).name == "Zürich"
+
+
+def test_seconds_are_rounded_so_that_a_trip_has_every_minute_that_it_touches(case):
+    (case / "trips.csv").write_text(
+        trips("1,00:00:30,00:10:20,5", "1,00:10:40,00:10:50,1", "1,00:10:55,00:20:01,4")
+    )
+    charging = run_case(case, bidders__f__bid="asap").schedules.query("grid_kwh > 0")
+    assert (f"{charging['start'].min():%H:%M}", charging["grid_kwh"].sum()) == ("00:21", pytest.approx(10))
+
+
+OWN_BIDDER = """
+import numpy as np
+from bidders import Bidder, Delivery
+from clearing.bids import Book, Orders
+
+class Pump(Bidder):
+    def __init__(self, name, settings, context):
+        self.name, self.settings = settings.get("sign_as", name), settings
+    def bid(self, gate):
+        return Book(Orders.of(id="p", bidder=self.name, side="buy", period=[0, 1], price=15, mw=self.settings["mw"]))
+    def take_awards(self, gate, awards):
+        self.mw = awards["awarded_mw"].to_numpy()
+    def deliver(self, dispatch):
+        return Delivery(np.repeat(self.mw, 60), value=15 * self.mw.sum())
+"""
+
+
+def test_a_bidder_of_ones_own_takes_part_and_is_checked(case):
+    (case / "own_pump.py").write_text(OWN_BIDDER)
+    pump = {"type": "own_pump:Pump", "mw": 2}
+    result = run_case(case, bidders__pump=pump)
+    assert (result.summary["bidders"]["pump"]["cost"], result.summary["welfare"]) == pytest.approx((20, 10))
+    with pytest.raises(auction.InputError, match='must have bidder = "pump"'):
+        run_case(case, bidders__pump=pump | {"sign_as": "f"})
+    assert "cannot load own_pump:Fan" in faults(case, bidders__pump={"type": "own_pump:Fan"})[0]
+    assert "must be a subclass" in faults(case, bidders__pump={"type": "pathlib:Path"})[0]

@@ -1,6 +1,6 @@
 """Calls for bids, clears them, and hands each bidder its own awards."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -54,8 +54,8 @@ class Gates:
             market,
         )
 
-    def collect(self, gate: Gate, kind: type[Bids]) -> dict[str, Bids]:
-        handed_in = {name: bidder.bid(gate) for name, bidder in self.bidders.items()}
+    def collect(self, gate: Gate, kind: type[Bids], only: Collection[str] | None = None) -> dict[str, Bids]:
+        handed_in = {name: self.bidders[name].bid(gate) for name in (self.bidders if only is None else only)}
         return {
             name: _checked(name, bids, gate, kind) for name, bids in handed_in.items() if bids is not None
         }
@@ -94,11 +94,13 @@ class Gates:
                 return [bid for bid in revised if bid]
         return []
 
-    def award_reserve(self, gate: Gate, result: ReserveResult) -> None:
+    def award_reserve(self, gate: Gate, result: ReserveResult, known_to: Collection[str] = ()) -> None:
+        """The bidders in `known_to` have their awards already."""
         self.record.reserves[gate.market] = self.record.held[gate.market] = result
         self.outlook.observe(gate.market, gate.grid, result.price_in)
         for name, awards in self.own_awards(result.awards).items():
-            self.bidders[name].take_awards(replace(gate, joint=False), awards)
+            if name not in known_to:
+                self.bidders[name].take_awards(replace(gate, joint=False), awards)
 
     def award_energy(self, gate: Gate, result: DayAheadResult) -> None:
         self.record.day_ahead = result

@@ -6,6 +6,7 @@ import numpy as np
 
 from auction.case.loading import Case
 from auction.day.gates import Gates
+from auction.day.joint import JointGate
 from auction.day.outlook import Outlook
 from auction.day.record import DayRecord
 from auction.day.settlement import settle
@@ -28,10 +29,16 @@ def run_day(
     """Gates, activation, delivery, settlement. `held` are the reserve auctions of the day before."""
     record = DayRecord(day, held=dict(held))
     gates = Gates(case, bidders, outlook, record)
-    for market in case.settings.markets.order:
-        if market == DAY_AHEAD and case.day_ahead:
+    markets = case.settings.markets
+    joint: list[str] = [
+        name for name in markets.order if name in case.reserves and markets.reserves[name].joint
+    ]
+    for market in markets.order:
+        if market == DAY_AHEAD and joint:
+            JointGate(gates, joint).run()
+        elif market == DAY_AHEAD and case.day_ahead:
             gates.run_energy()
-        elif market in case.reserves:
+        elif market in case.reserves and market not in joint:
             gates.run_reserve(market)
 
     quarters = TimeGrid.by_clock(day.start, day.end, _ACTIVATION_MINUTES) if record.held else day

@@ -2,20 +2,42 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from clearing.arrays import Floats
+from clearing.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Headroom:
-    """In each day-ahead period, with each market's power margin on top of its reserve:
+    """By day-ahead period, and net of reserve that was sold at an earlier gate.
+
+    With each market's power margin on top of its reserve:
 
         min_mw + downward reserve <= sold - bought <= max_mw - upward reserve
 
-    With `storage_id`, that storage bid also keeps each market's energy duration inside its limits of charge,
-    at the start and the end of every period.
+    With `storage_id`, that storage bid's charge also stays each market's energy duration away from
+    `min_mwh` and `max_mwh`, at the start and the end of every period.
     """
 
     bidder: str
     min_mw: Floats
     max_mw: Floats
     storage_id: str | None = None
+    min_mwh: Floats | None = None
+    max_mwh: Floats | None = None
+
+    def __post_init__(self) -> None:
+        stored = [mwh for mwh in (self.min_mwh, self.max_mwh) if mwh is not None]
+        series = [self.min_mw, self.max_mw, *stored]
+        if len(stored) != (0 if self.storage_id is None else 2):
+            fault = "give storage_id, min_mwh and max_mwh together, or none of them"
+        elif any(np.shape(values) != (np.size(self.min_mw),) for values in series):
+            fault = "its series must each have one value a period"
+        elif not np.isfinite(series).all():
+            fault = "it holds a number that is not finite"
+        elif any(np.greater(low, np.add(high, 1e-6)).any() for low, high in (series[:2], series[-2:])):
+            fault = "a minimum lies above its maximum"
+        else:
+            return
+        raise InputError(f"headroom of {self.bidder}: {fault}.")

@@ -1,0 +1,85 @@
+"""Chooses among awards of equal welfare by the markets' rules, so that the solver does not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing.arrays import Floats, Ints
+from clearing.day_ahead.live import Point
+from clearing.day_ahead.polytope import Polytope
+from clearing.day_ahead.ties import STORAGE, _equally_good, share_orders
+from clearing.joint.model import OWN_STEPS, JointModel, fixed
+from clearing.joint.prices import Prices
+from clearing.joint.quantities import Quantities
+from clearing.solver import Program
+from clearing.solver.program import Arrays, Term
+
+_NO_COLUMNS = np.zeros(0, dtype=np.int64)
+
+
+def share_ties(outcome: Quantities, prices: Prices) -> Floats:
+    """Only what is indifferent at the prices moves, so welfare and prices stay. Stores keep their energy."""
+    model, problem, values = outcome.model, outcome.model.problem, outcome.values
+    lots = np.concatenate([_NO_COLUMNS, *(each.columns.get("lots", _NO_COLUMNS) for each in model.reserves)])
+    kept = [problem.labels(name) for name in STORAGE if name != "storage-selling"]
+    kept += [each.columns["surplus"] for each in model.reserves if each.outside_price is None]
+    held = fixed(outcome.held, np.concatenate(kept), values[np.concatenate(kept)])
+    held.lower[lots], held.upper[lots] = 0, np.inf
+    point = Point(values, outcome.welfare, outcome.bound, prices.energy, prices.row_duals, values)
+    best, level_mwh = _equally_good(problem, held, point)
+
+    best = _in_order_of_id(model, best)
+    shared = _pro_rata(model, best, level_mwh)
+    if (abs(shared[lots] - np.rint(shared[lots])) > 1e-9).any():
+        whole = _nearest_whole(model, best, lots, shared[lots], np.rint(values[lots]))
+        shared = _pro_rata(model, fixed(best, lots, whole), level_mwh)
+    values = shared[: problem.width]
+    if not problem.auction.market.network:
+        return values
+    # This also keeps flows from going in circles.
+    settled = np.concatenate([problem.labels(OWN_STEPS), *(each.awarded for each in model.reserves)])
+    return share_orders(problem, fixed(held, settled, values[settled]), replace(point, values=values), values)
+
+
+def _in_order_of_id(model: JointModel, best: Arrays) -> Arrays:
+    """Settle the awards of markets in which the earlier id wins a tie."""
+    for reserve in model.reserves:
+        if reserve.tender.market.rules.ties == "by_id":
+            auction, cost = reserve.tender.auction, np.zeros(len(best.cost))
+            cost[reserve.awarded] = np.arange(len(auction)) - np.searchsorted(auction, auction, side="right")
+            whole = Program.from_arrays(replace(best, cost=cost), model.auction.market.solver)
+            whole.set_integer(model.integers)
+            found = whole.solve(mip_max_nodes=model.auction.market.rules.search_nodes)
+            if len(model.integers):
+                found = whole.solve_fixed(found)
+            best = fixed(best, reserve.awarded, found.values[reserve.awarded])
+    return best
+
+
+def _pro_rata(model: JointModel, best: Arrays, level_mwh: Floats) -> Floats:
+    """Minimising the sum of `rejected ** 2 / offered` rejects the same share of all bids that can compete."""
+    problem = model.problem
+    offers = np.concatenate([problem.labels(name) for name in (OWN_STEPS, "block-ratio", "unit-mw")])
+    columns = [offers, np.arange(problem.width, len(best.cost))]
+    sizes = [abs(problem.supply).sum(axis=0)[offers] * best.upper[offers], level_mwh]
+    for reserve in model.reserves:
+        columns.append(reserve.awarded)
+        sizes.append(reserve.tender.mw * reserve.area_hours[reserve.tender.area])
+    column, size = np.concatenate(columns), np.concatenate(sizes)
+    tied = (best.upper > best.lower)[column] & (size > 0)
+    full = best.upper[column[tied]]
+    return Polytope(best, model.auction.market.solver).nearest(column[tied], full, full / np.sqrt(size[tied]))
+
+
+def _nearest_whole(model: JointModel, best: Arrays, lots: Ints, share: Floats, known: Floats) -> Floats:
+    """The largest remainders get the odd steps, then the earlier ids. `known` is one way that fits."""
+    program, row = Program.from_arrays(best, model.auction.market.solver), np.arange(len(lots))
+    floor = np.floor(share + 1e-9)
+    program.set_bounds(lots, np.minimum(floor, known), np.maximum(floor + 1, known))
+    program.set_integer(lots)
+    odd = program.add_columns(len(lots), 0, 1, 1 - 2 * (share - floor) + 1e-3 * row / len(lots))
+    more, fewer = program.add_columns(2 * len(lots), cost=2).reshape(2, -1)
+    terms: list[Term] = [(row, lots, 1), (row, odd, -1), (row, more, -1), (row, fewer, 1)]
+    program.add_rows(len(lots), terms, floor, floor)
+    found = program.solve(mip_max_nodes=model.auction.market.rules.search_nodes, mip_abs_gap=0)
+    return np.rint(found.values[lots])

@@ -15,7 +15,7 @@ from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.cells import Cells, cut_cells
 from bidders.vehicles.network import ChargingNetwork, Margins
 from bidders.vehicles.plugging import Schedule
-from clearing.arrays import Flags, Floats, Ints, spread, starts_run
+from clearing.arrays import Flags, Floats, Ints, spread, starts_run, total_by
 from clearing.grid import parse_minutes
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
@@ -142,4 +142,16 @@ def _parked(reference: Schedule, cells: Cells, blocks: Ints) -> Flags:
             here, minutes = site[group[0]], slice(cells.start[group[0]], cells.end[group[0]])
             added = (~reference.plugged[cells.vehicle[group], minutes]).cumsum(axis=0)
             parked[group] = (busy[here, minutes] + added).max(axis=1) <= timetable.sites.chargers[here]
-    return parked
+    return parked & _may_even_out(reference, cells, parked, blocks)
+
+
+def _may_even_out(reference: Schedule, cells: Cells, parked: Flags, blocks: Ints) -> Flags:
+    """False for uneven cells in a block whose grid limit would break if all parked cells charged evenly."""
+    timetable = reference.timetable
+    site, (cell, minute) = timetable.stands.site[cells.stand], spread(cells.start, cells.end - cells.start)
+    kw = 60 * reference.grid_kwh[cells.vehicle[cell], minute]
+    change_kw = ((total_by(cell, kw, len(cells)) / (cells.end - cells.start))[cell] - kw) * parked[cell]
+    evened_kw = reference.site_kw
+    np.add.at(evened_kw, (site[cell], minute), change_kw)
+    breaks = np.maximum.reduceat(evened_kw, blocks[:-1], axis=1) > timetable.sites.grid_kw[:, None] + 1e-7
+    return ~breaks[site, cells.period] | (total_by(cell, np.abs(change_kw), len(cells)) < 1e-7)

@@ -18,7 +18,7 @@ def sound(tmp_path_factory):
         "battery": {"type": "battery", "power_mw": 1, "energy_mwh": 1, "reserves": []},
         "plant": {"type": "generator", "mw": 5, "cost": 25, "max_reserve_mw": 1},
     }
-    markets = {"fcr": {"requirement_mw": 1.05, "frequency": "synthetic"}}
+    markets = {"fcr": {"requirement_mw": 1.05, "product": "1h", "frequency": "synthetic"}}
     table = trips(*(f"{bus},04:00,05:00,300" for bus in "abc"))
     folder = price_taker(
         tmp_path_factory.mktemp("case"),
@@ -76,7 +76,7 @@ CHARGING, DRIVING = "bidder == 'f' and grid_kwh > 1", "bidder == 'f' and start.d
             "bidder == 'f' and market == 'day_ahead'",
             {"awarded_mw": lambda mw: mw + 0.001},
         ),
-        ("reserve_held", "awards", "bidder == 'f' and market == 'fcr'", {"awarded_mw": 0.4}),
+        ("reserve_held", "awards", "bidder == 'f' and market == 'fcr'", {"awarded_mw": 0.6}),
         ("reserve_held", "awards", "bidder == 'plant' and market == 'fcr'", {"awarded_mw": 3}),
         ("capacity", "awards", "bidder == 'plant' and market == 'day_ahead'", {"awarded_mw": 6}),
         ("activation", "responses", "bidder == 'plant'", {"delivered_mw": 5}),

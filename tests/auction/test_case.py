@@ -20,11 +20,11 @@ def faults(case, **overrides):
 def test_unknown_keys_name_their_line_and_the_nearest_key_all_at_once(case):
     file = case / "case.toml"
     file.write_text(file.read_text().replace("charger_kw", "charger_kW").replace("period", "periode"))
-    lines = file.read_text().splitlines()
+    line_of = {text: number for number, text in enumerate(file.read_text().splitlines(), 1)}
+    first, second = line_of['periode = "1h"'], line_of["charger_kW = 60"]
     assert faults(case) == [
-        f"case.toml, line {lines.index('periode = ' + chr(34) + '1h' + chr(34)) + 1}, markets.day_ahead.periode: "
-        'unknown key. Did you mean "period"?',
-        f'case.toml, line {lines.index("charger_kW = 60") + 1}, bidders.f.charger_kW: unknown key. Did you mean "charger_kw"?',
+        f'case.toml, line {first}, markets.day_ahead.periode: unknown key. Did you mean "period"?',
+        f'case.toml, line {second}, bidders.f.charger_kW: unknown key. Did you mean "charger_kw"?',
     ]
 
 

@@ -127,6 +127,6 @@ def test_sessions_of_different_power_share_a_charger(tmp_path):
 def test_an_unknown_site_names_its_line(tmp_path):
     case = price_taker(tmp_path, [1], {"f": fleet()}, trips=trips("1,00:00,01:00,9,quai", extra=",site"))
     with pytest.raises(
-        auction.InputError, match="trips.csv, line 2, column site: the fleet has no such site"
+        auction.InputError, match=r"trips\.csv, line 2, column site: the fleet has no such site"
     ):
         auction.load_case(case)

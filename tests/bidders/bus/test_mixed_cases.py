@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import auction
@@ -92,6 +92,7 @@ def check(folder, seed):
 
 
 @settings(max_examples=15)
+@example(43)  # a grid limit that the reserve gate meets after the day-ahead gate
 @given(st.integers(0, 10**6))
 def test_no_mix_of_features_strands_a_bus_or_loses_money(tmp_path_factory, seed):
     check(tmp_path_factory.mktemp("case"), seed)

@@ -39,12 +39,15 @@ class Italy:
     def _on(self, day: str) -> list[pd.DataFrame]:
         return [table[table["delivery_day"] == day] for table in self._tables]
 
-    def published_prices(self, day: str) -> pd.DataFrame:
-        """By zone and period."""
-        return self._on(day)[3].pivot(index="zone", columns="period", values="price").loc[ITALIAN_ZONES]
+    def price_errors(self, day: str, prices: pd.DataFrame) -> np.ndarray:
+        """By zone and hour: how far a result's prices lie from the published ones."""
+        published = self._on(day)[3].pivot(index="zone", columns="period", values="price")
+        found = prices.pivot(index="zone", columns="start", values="price")
+        return abs(found.loc[ITALIAN_ZONES].to_numpy() - published.loc[ITALIAN_ZONES].to_numpy())
 
-    def published_acceptance(self, day: str) -> pd.Series:
-        return self._on(day)[1].groupby("id")["published_status"].first() == "ACC"
+    def agrees_on_blocks(self, day: str, awards: pd.DataFrame) -> pd.Series:
+        published = self._on(day)[1].groupby("id")["published_status"].first() == "ACC"
+        return (awards.groupby("id")["awarded_mw"].sum() > 0)[published.index] == published
 
     def write(self, day: str, folder: Path) -> Path:
         steps, blocks, links, prices = self._on(day)
@@ -66,7 +69,13 @@ class Italy:
 
 
 def synthetic_orders(
-    periods: int = 24, zones: int = 1, sellers: int = 400, buyers: int = 100, blocks: int = 0, seed: int = 0
+    periods: int = 24,
+    zones: int = 1,
+    sellers: int = 400,
+    buyers: int = 100,
+    blocks: int = 0,
+    block_size: float = 1,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """Each zone has its sellers and buyers in every period. Blocks are indivisible, and priced near the market."""
     random = np.random.default_rng(seed)
@@ -92,14 +101,19 @@ def synthetic_orders(
         "side": np.where(random.random(blocks) < 0.8, "sell", "buy")[block],
         "period": first[block] + np.arange(len(block)) - (np.cumsum(length) - length)[block],
         "price": random.uniform(40, 110, blocks)[block],
-        "mw": random.uniform(20, 200, blocks)[block],
+        "mw": block_size * random.uniform(20, 200, blocks)[block],
         "type": "block",
         "zone": random.integers(0, zones, blocks)[block],
     }
     orders = pd.concat([pd.DataFrame(steps), pd.DataFrame(rows)][: 1 + bool(blocks)], ignore_index=True)
     starts = pd.date_range(SYNTHETIC_START, periods=periods, freq=pd.Timedelta(days=1) / periods)
-    return orders.round({"price": 2, "mw": 1}).assign(
-        zone="zone_" + orders["zone"].astype(str), start=starts.strftime("%Y-%m-%d %H:%M")[orders["period"]]
+    return (
+        orders.round({"price": 2, "mw": 1})
+        .assign(
+            zone="zone_" + orders["zone"].astype(str),
+            start=starts.strftime("%Y-%m-%d %H:%M")[orders["period"]],
+        )
+        .drop(columns="period")
     )
 
 

@@ -119,9 +119,11 @@ def _generators(
     units: list[dict[str, Any]] = []
     for row, bus, least, most in generators[["bus", "pmin", "pmax"]].itertuples():
         bidder, cost = {"bidder": f"gen_{row + 1}", "zone": f"{bus:.0f}"}, costs.iloc[row].dropna().to_numpy()
-        if not -np.inf < least <= most < np.inf or len(cost) < 4 + cost[3] * (2 if cost[0] == 1 else 1):
+        if not -np.inf < least <= most < np.inf:
+            raise InputError(f"{name}, mpc.gen, row {row + 1}: Pmin and Pmax must be finite, and in order.")
+        if not _is_cost(cost):
             raise InputError(
-                f"{name}, mpc.gen, row {row + 1}: its limits cross or are infinite, or its cost is cut short."
+                f"{name}, mpc.gencost, row {row + 1}: give n coefficients, or n points that rise in MW."
             )
         for side, low, high in (("sell", max(least, 0), most), ("buy", least, 0)):
             if high <= 0 if side == "sell" else low >= 0:
@@ -143,6 +145,15 @@ def _generators(
         if most < 0:
             notes.append(f"gen_{row + 1} must consume at least {-most:g} MW; that minimum is left out.")
     return orders, units
+
+
+def _is_cost(cost: Floats) -> bool:
+    if not np.isfinite(cost).all() or cost[0] not in (1, 2):
+        return False
+    count = int(cost[3])
+    if cost[0] == 2:
+        return len(cost) >= 4 + count >= 4
+    return len(cost) >= 4 + 2 * count >= 8 and bool((np.diff(cost[4 : 4 + 2 * count : 2]) > 0).all())
 
 
 def _cost_points(cost: Floats, low: float, high: float, notes: list[str]) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from scipy import sparse
 from clearing.arrays import Flags, Floats, Ints
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.assemble import add_coupling_bids
-from clearing.day_ahead.models.contribution import Contribution
 from clearing.solver import Program, modelling
 from clearing.solver.program import Arrays, Term, matrix_of
 
@@ -27,11 +26,13 @@ class Problem:
 
     @classmethod
     def of(cls, auction: Auction) -> "Problem":
-        market, parts, program = auction.market, Contribution(), Program()
-        if len(auction.blocks) or auction.storage or auction.units or market.network or market.outside_prices:
+        if auction.storage or auction.units:
             with modelling() as model:
                 parts = add_coupling_bids(model, auction, divisible=True)
                 program = Program.from_model(model)
+        else:  # an exchange's book clears in less time than importing linopy takes
+            program = Program()
+            parts = add_coupling_bids(program, auction, divisible=True)
         arrays = program.arrays()
         cost = np.zeros(len(arrays.cost))
         for labels, money in parts.welfare:

@@ -162,12 +162,16 @@ class Evidence:
         return np.bincount(self.block, by_row[self.block_rows], len(self.heads)).astype(float)
 
     @property
-    def prices_bind(self) -> bool:
-        """Whether the rule promises every divisible bid what it wants at the prices."""
-        indivisible = (
+    def is_convex(self) -> bool:
+        """Whether the book is free of yes-or-no decisions."""
+        return not (
             len(self.heads) or self.unit_rows or any(sells is not None for *_, sells in self.storage_rows)
         )
-        return self.rules.pricing in ("european", "ip") or not indivisible
+
+    @property
+    def prices_bind(self) -> bool:
+        """Whether the rule promises every divisible bid what it wants at the prices."""
+        return self.rules.pricing in ("european", "ip") or self.is_convex
 
     def name(self, row: int) -> str:
         award = self.result.awards.iloc[row]

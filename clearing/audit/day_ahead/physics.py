@@ -74,12 +74,8 @@ def check_prices(seen: Evidence) -> Violations:
         "outside_price", off - PRICE, lambda at: f"{seen.node_name(at)} is not at the outside price"
     )
     beyond = np.maximum(prices - market.price_cap, market.price_floor - prices) * ~seen.is_outside[:, None]
-    # Lines, blocks and stores can tie a price to a multiple of others, and so carry it past every bid.
-    if (
-        (market.network is not None and market.network.is_line.any())
-        or len(seen.result.awards) > seen.count
-        or len(seen.heads)
-    ):
+    # Lines, blocks and losses can tie a price to a multiple of others, and so carry it past every bid.
+    if not seen.is_convex or (market.network and market.network.is_line.any()):
         beyond = beyond * 0
     yield from worst(
         "price_limit",

@@ -17,7 +17,7 @@ def check_storage(seen: Evidence) -> Violations:
         discharged = 0 * hours if sells is None else seen.mw[sells] * hours / bid.discharge_efficiency
         excesses = _storage_excesses(bid, charged, discharged)
         excesses["is curtailed below zero"] = -curtailed * hours
-        if seen.prices_bind and not len(seen.heads) and not seen.unit_rows:
+        if seen.prices_bind:
             cheap = seen.price[buys] < seen.market.price_cap - PRICE
             excesses["is curtailed below the price cap"] = curtailed * hours * cheap
         yield from _report(seen, "storage", f"storage bid {bid.id}", excesses, "MWh")

@@ -19,6 +19,8 @@ from clearing.solver.program import matrix_of
 if TYPE_CHECKING:
     from linopy import LinearExpression, Model
 
+    from clearing.solver import Program
+
 
 @dataclass(frozen=True)
 class WelfareModel:
@@ -33,7 +35,7 @@ class WelfareModel:
         return np.where(self.balance >= 0, -np.append(duals, 0)[self.balance], np.nan)
 
 
-def add_coupling_bids(model: "Model", auction: Auction, *, divisible: bool = False) -> Contribution:
+def add_coupling_bids(model: "Model | Program", auction: Auction, *, divisible: bool = False) -> Contribution:
     """Add everything but the steps: all that ties one node to another."""
     return (
         add_blocks(model, auction, divisible=divisible)

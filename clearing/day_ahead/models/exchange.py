@@ -13,8 +13,10 @@ from clearing.solver.program import Term
 if TYPE_CHECKING:
     from linopy import Model
 
+    from clearing.solver import Program
 
-def add_network(model: "Model", auction: Auction) -> Contribution:
+
+def add_network(model: "Model | Program", auction: Auction) -> Contribution:
     """Flows within their limits; on a line, reactance times flow is the difference of voltage angles."""
     network, grid = auction.market.network, auction.market.grid
     if not network:
@@ -36,7 +38,7 @@ def add_network(model: "Model", auction: Auction) -> Contribution:
     return Contribution(branches.columns | nodes.columns, supply=supply)
 
 
-def add_outside_market(model: "Model", auction: Auction) -> Contribution:
+def add_outside_market(model: "Model | Program", auction: Auction) -> Contribution:
     """Buy or sell any energy at the outside price."""
     node = np.flatnonzero(~np.isnan(auction.outside_price))
     if not len(node):

@@ -13,8 +13,10 @@ from clearing.solver.program import matrix_of
 if TYPE_CHECKING:
     from linopy import Model
 
+    from clearing.solver import Program
 
-def add_steps(model: "Model", auction: Auction) -> Contribution:
+
+def add_steps(model: "Model | Program", auction: Auction) -> Contribution:
     """Accept any part of each level: all steps of one node, side and price."""
     curves = auction.curves
     if not len(curves.mwh):
@@ -29,7 +31,7 @@ def add_steps(model: "Model", auction: Auction) -> Contribution:
     )
 
 
-def add_blocks(model: "Model", auction: Auction, *, divisible: bool = False) -> Contribution:
+def add_blocks(model: "Model | Program", auction: Auction, *, divisible: bool = False) -> Contribution:
     """Accept each block with one ratio in all its periods. `divisible` leaves out the minimum ratios."""
     blocks = auction.blocks
     if not len(blocks):

@@ -17,8 +17,10 @@ from clearing.solver.program import Term, matrix_of
 if TYPE_CHECKING:
     from linopy import Model
 
+    from clearing.solver import Program
 
-def add_storage(model: "Model", auction: Auction, bids: Sequence[StorageBid]) -> Contribution:
+
+def add_storage(model: "Model | Program", auction: Auction, bids: Sequence[StorageBid]) -> Contribution:
     """Charge each bid's need within its limits, and more where it is cheap.
 
     Every variable is energy in the batteries. `curtailed` is the part of `charged` that scarcity leaves
@@ -74,7 +76,7 @@ def _add_discharging(each: Terms, bids: Sequence[StorageBid], charged: Ints) -> 
     return discharged
 
 
-def _add_limits(model: "Model", bids: Sequence[StorageBid], columns: dict[str, Ints]) -> None:
+def _add_limits(model: "Model | Program", bids: Sequence[StorageBid], columns: dict[str, Ints]) -> None:
     limits = {index: bid.limits for index, bid in enumerate(bids) if bid.limits}
     if not limits:
         return

@@ -5,6 +5,7 @@ one list of terms, which linopy takes in a single step.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from clearing.arrays import Ints, spread
+from clearing.arrays import Floats, Ints, spread
+from clearing.solver import Program
 
 if TYPE_CHECKING:
     from linopy import LinearExpression, Model
@@ -22,20 +24,27 @@ ABSENT = -1
 
 
 class Terms:
-    """Adds variables and constraints that have an entry for each combination of `axes`."""
+    """Adds variables and constraints that have an entry for each combination of `axes`.
 
-    def __init__(self, model: "Model", *axes: pd.Index) -> None:
+    Given a `Program` in place of a model, it writes the same columns and rows straight into the solver.
+    """
+
+    def __init__(self, model: "Model | Program", *axes: pd.Index) -> None:
         self._model, self._axes = model, axes
         self._shape = tuple(len(axis) for axis in axes)
         self.columns: dict[str, Ints] = {}
 
     def variable(self, name: str, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:
         """Returns its labels."""
-        import xarray as xr
-
-        bounds = (xr.DataArray(self._filled(bound), coords=list(self._axes)) for bound in (lower, upper))
-        self.columns[name] = self._model.add_variables(*bounds, name=name, integer=integer).labels.values
-        return self.columns[name]
+        model, lower, upper = self._model, self._filled(lower), self._filled(upper)
+        if isinstance(model, Program):
+            labels = model.add_columns(lower.size, lower.ravel(), upper.ravel()).reshape(self._shape)
+            model.set_integer(labels, integer)
+        else:
+            bounds = self._labelled(lower), self._labelled(upper)
+            labels = model.add_variables(*bounds, name=name, integer=integer).labels.values
+        self.columns[name] = labels
+        return labels
 
     def constrain(
         self,
@@ -46,26 +55,39 @@ class Terms:
         where: ArrayLike = True,
     ) -> Ints:
         """The sum of weight times variable against `rhs`. Labels with one more axis are summed over it."""
+        pairs = [[part.reshape(*self._shape, -1) for part in np.broadcast_arrays(*term)] for term in terms]
+        weights, labels = (np.concatenate(parts, axis=-1) for parts in zip(*pairs, strict=True))
+        labels, rhs, kept = np.where(weights == 0, ABSENT, labels), self._filled(rhs), self._filled(where) > 0
+        model = self._model
+        if isinstance(model, Program):
+            weights, labels, rhs = weights[kept], labels[kept], rhs[kept]
+            live = np.nonzero(labels != ABSENT)
+            bounds = -np.inf if sign == "<=" else rhs, np.inf if sign == ">=" else rhs
+            return model.add_rows(len(rhs), [(live[0], labels[live], weights[live])], *bounds)
+
         import xarray as xr
         from linopy import Constraint
 
-        pairs = [np.broadcast_arrays(weight, labels) for weight, labels in terms]
-        weights, labels = (
-            np.concatenate([part.reshape(*self._shape, -1) for part in parts], axis=-1)
-            for parts in zip(*pairs, strict=True)
-        )
         dims = tuple(axis.name for axis in self._axes)
-        arrays = {
-            "coeffs": ((*dims, "_term"), weights.astype(float)),
-            "vars": ((*dims, "_term"), np.where(weights == 0, ABSENT, labels)),
-            "sign": (dims, np.full(self._shape, sign)),
-            "rhs": (dims, self._filled(rhs)),
-        }
-        rows = Constraint(xr.Dataset(arrays, coords={axis.name: axis for axis in self._axes}), self._model)
-        mask = None if np.all(where) else xr.DataArray(self._filled(where) > 0, coords=list(self._axes))
-        return self._model.add_constraints(rows, name=name, mask=mask).labels.values
+        arrays = {"coeffs": ((*dims, "_term"), weights.astype(float)), "vars": ((*dims, "_term"), labels)}
+        arrays |= {"sign": (dims, np.full(self._shape, sign)), "rhs": (dims, rhs)}
+        rows = Constraint(xr.Dataset(arrays, self._coordinates), model)
+        return model.add_constraints(
+            rows, name=name, mask=None if kept.all() else self._labelled(kept)
+        ).labels.values
 
-    def _filled(self, values: ArrayLike) -> Any:
+    @cached_property
+    def _coordinates(self) -> Any:
+        import xarray as xr
+
+        return xr.Coordinates({axis.name: axis for axis in self._axes})
+
+    def _labelled(self, values: np.ndarray) -> Any:
+        import xarray as xr
+
+        return xr.DataArray(values, self._coordinates, [axis.name for axis in self._axes])
+
+    def _filled(self, values: ArrayLike) -> Floats:
         return np.broadcast_to(values, self._shape).astype(float)
 
 

@@ -16,8 +16,10 @@ from clearing.grid import TimeGrid
 if TYPE_CHECKING:
     from linopy import Model
 
+    from clearing.solver import Program
 
-def add_units(model: "Model", auction: Auction) -> Contribution:
+
+def add_units(model: "Model | Program", auction: Auction) -> Contribution:
     """Commit and dispatch every unit. Its output in MW is the sum of its cost steps."""
     units, grid = auction.units, auction.market.grid
     if not units:

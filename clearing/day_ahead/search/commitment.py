@@ -42,7 +42,7 @@ class WholeAuction:
         self._live.program.add_rows(1, [(0, self._decisions, 1 - 2 * self._last)], lower=1 - self._last.sum())
 
     def withdraw(self, columns: np.ndarray) -> None:
-        self._live.program.set_bounds(columns, 0, 0)
+        self._live.program.set_bounds(np.unique(columns), 0, 0)
 
 
 def best_without_loss(problem: Problem, near: Floats) -> Selection:
@@ -73,7 +73,7 @@ def best_without_loss(problem: Problem, near: Floats) -> Selection:
 
 def _withdraw_losers(problem: Problem, near: Floats) -> Selection | None:
     whole, accounts, bound = WholeAuction(problem, near), loss_accounts(problem), -np.inf
-    for _ in range(accounts.shape[0] + 1):
+    for tries in range(accounts.shape[0] + 1):
         try:
             found = whole.best()
         except InfeasibleError:
@@ -84,7 +84,9 @@ def _withdraw_losers(problem: Problem, near: Floats) -> Selection | None:
             return replace(found, bound=bound)
         profit = accounts @ (problem.profit_weights(point.prices) * point.values)
         trades = accounts @ abs(point.values) > 1e-9
-        whole.withdraw(accounts[[np.argmin(np.where(trades, profit, np.inf))]].indices)
+        # Each search is dear, so after the first few, ever more losers go at once.
+        count = max(min(2 ** (tries - 2), (profit < 0).sum()), 1)
+        whole.withdraw(accounts[np.argsort(np.where(trades, profit, np.inf))[:count]].indices)
     return None
 
 

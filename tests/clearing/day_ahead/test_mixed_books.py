@@ -59,6 +59,8 @@ def mixed(seed, pricing, steps=12):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_live_program_equals_the_whole_linopy_model(seed):
     bids, where = mixed(seed, "ip", steps=150)
+    if seed % 2:  # orders alone go to the solver without linopy
+        bids = Book(bids.orders)
     auction = Auction(bids, where)
     with modelling() as model:
         whole = assemble(model, auction)

@@ -7,9 +7,23 @@ if TYPE_CHECKING:
     from auction.case.loading import Case, load_case
     from auction.results.result import Result
     from auction.simulation import run
+    from auction.study.loading import Study, load_study
+    from auction.study.result import StudyResult
+    from auction.study.running import run_study
     from clearing.errors import InputError, NoResultError
 
-__all__ = ["Case", "InputError", "NoResultError", "Result", "load_case", "run"]
+__all__ = [
+    "Case",
+    "InputError",
+    "NoResultError",
+    "Result",
+    "Study",
+    "StudyResult",
+    "load_case",
+    "load_study",
+    "run",
+    "run_study",
+]
 
 # Imported on first use, so that `fleetclear --help` does not wait for pandas and the solver.
 _HOMES = {
@@ -17,6 +31,10 @@ _HOMES = {
     "load_case": "auction.case.loading",
     "Result": "auction.results.result",
     "run": "auction.simulation",
+    "Study": "auction.study.loading",
+    "load_study": "auction.study.loading",
+    "StudyResult": "auction.study.result",
+    "run_study": "auction.study.running",
     "InputError": "clearing.errors",
     "NoResultError": "clearing.errors",
 }

@@ -1,0 +1,1 @@
+"""What a study measures on each day. `names.py` lists it all."""

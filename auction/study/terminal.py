@@ -1,0 +1,44 @@
+"""A study in a few lines."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from auction.report.study.wording import change, described, label_of, level, variant_names
+from auction.report.wording import count
+from auction.study.collection import Failure
+from auction.study.result import StudyResult
+
+_MOST_VARIANTS = 12
+_MOST_METRICS = 6
+_MOST_FAILURES = 20
+
+
+def print_study(result: StudyResult, console: Console) -> None:
+    study, names, rows = result.study, variant_names(result.study), result.compared
+    console.print(study.name, style="bold")
+    reused = f", of which {result.reused_runs:,} came from the store" if result.reused_runs else ""
+    console.print(f"{described(study)} {count(result.runs, 'run')}{reused}.")
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for title in ("", "Mean", "Change (95% interval)"):
+        table.add_column(title, justify="right" if title else "left", overflow="fold")
+    for metric in result.leading_metrics[:_MOST_METRICS]:
+        table.add_row(label_of(metric, study, with_unit=True), style="bold")
+        for row in rows[rows["metric"] == metric].head(_MOST_VARIANTS).itertuples():
+            table.add_row(f"  {names[row.Index]}", level(row.mean), change(row))
+    if table.rows:
+        console.print(table)
+    if len(names) > _MOST_VARIANTS:
+        console.print(
+            f"These are the first {_MOST_VARIANTS} variants. differences.csv has all {len(names):,}."
+        )
+
+
+def print_failures(result: StudyResult, console: Console) -> None:
+    """Runs that fail for the same reason share a line."""
+    alike: dict[str, list[Failure]] = {}
+    for failure in result.failures:
+        alike.setdefault(failure.message, []).append(failure)
+    for first, *others in list(alike.values())[:_MOST_FAILURES]:
+        more = f" ({count(len(others), 'more run')} likewise.)" if others else ""
+        console.print(f"failed: {first}{more}", style="red")

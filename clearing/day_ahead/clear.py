@@ -77,7 +77,7 @@ def _clear_once(problem: Problem, live: LiveAuction) -> _Round:
         return _Round(relaxed, problem.arrays, relaxed)
     found = _search(problem, relaxed.values)
     held = problem.holding(found.values, found.accepted)
-    point = LiveAuction(problem, held, found.values).solve()
+    point = LiveAuction(problem, held, problem.steps_mwh(found.values)).solve()
     gap = min(found.bound, relaxed.welfare) - point.welfare
     return _Round(relaxed, held, point, gap if gap > 1e-6 else 0.0)
 
@@ -107,7 +107,7 @@ def _prices(problem: Problem, cleared: _Round) -> tuple[Floats, float]:
     ):
         return middle_prices(problem, supporting_prices(problem, problem.arrays, cleared.relaxed.values)), 0.0
     if pricing == "convex_hull":
-        return convex_hull_prices(problem, cleared.point.values, cleared.relaxed.prices)
+        return convex_hull_prices(problem, cleared.point.values, cleared.relaxed)
     duals = supporting_prices(problem, cleared.held, cleared.point.values, no_loss=pricing == "european")
     return middle_prices(problem, duals), 0.0
 

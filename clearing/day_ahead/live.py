@@ -34,14 +34,12 @@ class LiveAuction:
     """Arrays of twice the nodes hold each node's side above the anchor, then each node's side below it."""
 
     def __init__(
-        self, problem: Problem, arrays: Arrays, near: Floats | None = None, levels: int = FIRST_LEVELS
+        self, problem: Problem, arrays: Arrays, steps_mwh: Floats | None = None, levels: int = FIRST_LEVELS
     ) -> None:
         auction = problem.auction
         self._curves = curves = auction.curves
         self._width = problem.width
-        below = curves.end_mwh - curves.mwh / 2 < (
-            0 if near is None else problem.steps_mwh(near)[curves.node]
-        )
+        below = curves.end_mwh - curves.mwh / 2 < (0 if steps_mwh is None else steps_mwh[curves.node])
         outside = auction.outside_price[curves.node]
         below = np.where(np.isnan(outside), below, curves.price < outside)
         anchor = curves.first[:-1] + curves.by_node(below).astype(np.int64)

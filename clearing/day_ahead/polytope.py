@@ -36,11 +36,8 @@ class Polytope:
         self._columns = np.flatnonzero(self._coupled)
         self._fixed[free] = np.clip(0, self.lower, self.upper)[free]
         matrix = matrix[:, self._columns]
-        graph = (
-            sparse.block_array([[None, matrix.T], [matrix, None]]) if matrix.nnz else sparse.csr_array((0, 0))
-        )
         self._part = np.full(len(free), -1)
-        self._part[self._columns] = connected_components(graph, directed=False)[1][: len(self._columns)]
+        self._part[self._columns] = independent_parts(matrix)[0]
         bounds = self.lower[self._columns], self.upper[self._columns]
         rows = (row_lower - settled)[joint], (row_upper - settled)[joint]
         self._program = Program.from_arrays(
@@ -119,6 +116,15 @@ class Polytope:
         finally:
             self._program.set_bounds(at, self.lower[columns[coupled]], self.upper[columns[coupled]])
         return True
+
+
+def independent_parts(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
+    """A number for each column and each row, which is the same wherever entries join them."""
+    width, size = matrix.shape[1], sum(matrix.shape)
+    entries = matrix.tocoo()
+    graph = sparse.coo_array((np.ones(entries.nnz), (entries.col, width + entries.row)), shape=(size, size))
+    part = connected_components(graph, directed=False)[1]
+    return part[:width], part[width:]
 
 
 def _nearest_mixture(offsets: Floats) -> Floats:

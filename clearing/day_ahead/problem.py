@@ -60,16 +60,20 @@ class Problem:
         return (ratio > 1e-9) & (ratio < self.auction.blocks.min_ratio - 1e-9)
 
     def burns_energy(self, values: Floats) -> bool:
-        if "storage-discharged" not in self.columns:
-            return False
-        both = np.minimum(values[self.labels("storage-charged")], values[self.labels("storage-discharged")])
-        return bool((both > WHOLE).any())
+        return bool(len(self._burning(values)))
+
+    def _burning(self, values: Floats) -> Ints:
+        discharged = self.labels("storage-discharged")
+        charged = self.labels("storage-charged")[: len(discharged)]
+        return discharged[np.minimum(values[charged], values[discharged]) > WHOLE]
+
+    def broken(self, values: Floats) -> Ints:
+        """The columns in which a solution of the relaxation is not one that the bids allow."""
+        on, cut = self.labels("unit-on"), self.labels("block-ratio")[self.below_min_ratio(values)]
+        return np.concatenate([on[abs(values[on] - np.rint(values[on])) > WHOLE], cut, self._burning(values)])
 
     def is_whole(self, values: Floats) -> bool:
-        """Whether a solution of the relaxation is one that every bid allows."""
-        on = values[self.labels("unit-on")]
-        split = (abs(on - np.rint(on)) > WHOLE).any()
-        return not (split or self.below_min_ratio(values).any() or self.burns_energy(values))
+        return not len(self.broken(values))
 
     def make_whole(self, program: Program) -> Ints:
         """Restore the integers in a program made from `arrays`. Returns the binary of each block.

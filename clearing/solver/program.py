@@ -67,6 +67,11 @@ class Arrays:
             self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
         )
 
+    def only_columns(self, columns: ArrayLike) -> "Arrays":
+        kept = np.asarray(columns)
+        cost, lower, upper = self.cost[kept], self.lower[kept], self.upper[kept]
+        return replace(self, cost=cost, lower=lower, upper=upper, matrix=self.matrix[:, kept])
+
     def with_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> "Arrays":
         return replace(
             self,

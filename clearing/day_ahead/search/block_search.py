@@ -28,7 +28,7 @@ class BlockSearch:
 
     def __init__(self, problem: Problem, near: Floats) -> None:
         self._problem, self._blocks = problem, problem.auction.blocks
-        self._live = LiveAuction(problem, problem.arrays, near)
+        self._live = LiveAuction(problem, problem.arrays, problem.steps_mwh(near))
         self._ratio = problem.labels("block-ratio")
         self._offered = problem.arrays.upper[self._ratio]
         self._own = problem.arrays.matrix[:, self._ratio].T.tocsr()

@@ -21,7 +21,7 @@ class WholeAuction:
 
     def __init__(self, problem: Problem, near: Floats) -> None:
         self._problem = problem
-        self._live = LiveAuction(problem, problem.arrays, near, LEVELS_FOR_A_SEARCH)
+        self._live = LiveAuction(problem, problem.arrays, problem.steps_mwh(near), LEVELS_FOR_A_SEARCH)
         self._accepted = problem.make_whole(self._live.program)
         blocks = self._accepted[problem.auction.blocks.min_ratio > 0]
         self._decisions = np.concatenate(
@@ -92,5 +92,5 @@ def _withdraw_losers(problem: Problem, near: Floats) -> Selection | None:
 
 def _has_prices(problem: Problem, found: Selection) -> tuple[bool, Point]:
     held = problem.holding(found.values, found.accepted)
-    point = LiveAuction(problem, held, found.values).solve()
+    point = LiveAuction(problem, held, problem.steps_mwh(found.values)).solve()
     return any_prices(problem, supporting_prices(problem, held, point.values, no_loss=True)), point

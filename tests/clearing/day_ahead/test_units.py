@@ -93,7 +93,9 @@ def schedules(plant, periods):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_convex_hull_prices_leave_the_least_lost_opportunity(seed):
+def test_convex_hull_prices_leave_the_least_lost_opportunity(seed, monkeypatch):
+    if seed % 2:  # as in a large book, where only the units that need it are mixed
+        monkeypatch.setattr("clearing.day_ahead.pricing.convex_hull.FEW_BIDS", 0)
     random = np.random.default_rng(seed)
     plants = [
         unit(

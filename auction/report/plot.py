@@ -36,6 +36,8 @@ class Plot:
             named = any(_is_text(trace.get(axis)) for trace in self.traces)
             defaults = {"title": {"text": title}, "type": "category" if named else "linear"}
             layout[f"{axis}axis"] = defaults | self.layout.get(f"{axis}axis", {})
+        if "yaxis2" in layout:
+            layout["yaxis2"] = {"type": "linear"} | layout["yaxis2"]
         data = [_plain(self._with_hover(trace, bool(times))) for trace in self.traces]
         return {"data": data, "layout": _plain(layout), "clock": _clock(times) if times else None}
 
@@ -43,6 +45,8 @@ class Plot:
         if "hovertemplate" in trace or "hoverinfo" in trace:
             return trace
         titles = {"x": self.x_title, "y": self.y_title}
+        if trace.get("yaxis") == "y2":
+            titles["y"] = self.layout["yaxis2"].get("title", {}).get("text", "")
         if "z" in trace:
             titles["z"] = trace.get("colorbar", {}).get("title", {}).get("text", "")
         lines = ["<b>%{fullData.name}</b>"] if trace.get("name") else []

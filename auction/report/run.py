@@ -4,11 +4,17 @@ from collections.abc import Callable, Iterable
 
 from auction.report.blocks import Section, moment
 from auction.report.page import render_page
-from auction.report.sections import overview
+from auction.report.sections import day_ahead, fleets, money, network, overview, reserves, storage
 from auction.results.result import Result
 
 SECTIONS: list[Callable[[Result], Iterable[Section]]] = [
     overview.sections,
+    day_ahead.sections,
+    network.sections,
+    reserves.sections,
+    fleets.sections,
+    storage.sections,
+    money.sections,
 ]
 """In the order of the page. Each yields nothing for a case that lacks its subject."""
 

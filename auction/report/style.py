@@ -5,15 +5,18 @@ from typing import Any
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1F2933", "#8A939B"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
-DASHES = ("solid", "dash", "dot", "dashdot")  # so that lines differ in grey print too
+DASHES = ("solid", "7px,3px", "2px,2px", "7px,2px,2px,2px")  # so that lines differ in grey print too
+PATTERNS = ("", "/", ".", "x")  # and bars
 SCALE = "Cividis"
-SHADES = [[0, "#F4F7FA"], [0.5, SKY], [1, "#003A5C"]]  # from none to much
 
 _AXIS = {
     "automargin": True,
     "gridcolor": "#E8EBEE",
     "linecolor": GREY,
     "zerolinecolor": GREY,
+    "ticks": "outside",
+    "ticklen": 5,
+    "tickcolor": "white",  # room between the labels and the plot
     "exponentformat": "none",
     "separatethousands": True,
     "title": {"standoff": 8},

@@ -35,8 +35,8 @@ def steps(
 
 def area(name: str, edges: Any, y: ArrayLike, colour: str = BLUE, **more: Any) -> Trace:
     """Steps filled down to zero, or to the area below in the same `stackgroup`."""
-    fill = "tonexty" if "stackgroup" in more else "tozeroy"
-    return steps(name, edges, y, colour, width=1, fill=fill, fillcolor=faint(colour, 0.45), **more)
+    fill, width, opacity = ("tonexty", 0, 0.7) if "stackgroup" in more else ("tozeroy", 1, 0.45)
+    return steps(name, edges, y, colour, width=width, fill=fill, fillcolor=faint(colour, opacity), **more)
 
 
 def band(name: str, x: Any, low: ArrayLike, high: ArrayLike, colour: str = BLUE) -> list[Trace]:
@@ -54,7 +54,9 @@ def points(
     return {"type": "scatter", "mode": "markers", "name": name, "x": x, "y": y, "marker": marker, **more}
 
 
-def bars(name: str, labels: Any, values: ArrayLike, colour: str = BLUE, **more: Any) -> Trace:
+def bars(
+    name: str, labels: Any, values: ArrayLike, colour: str = BLUE, pattern: str = "", **more: Any
+) -> Trace:
     """Lying bars, so that long labels stay readable. Give the plot `LYING` as its layout."""
     trace = {
         "type": "bar",
@@ -63,10 +65,11 @@ def bars(name: str, labels: Any, values: ArrayLike, colour: str = BLUE, **more: 
         "y": [str(label) for label in labels],
         "x": values,
     }
-    return trace | {"marker": {"color": colour}, "textposition": "none", **more}
+    hatch = {"shape": pattern, "fillmode": "overlay", "fgcolor": "white", "size": 6, "solidity": 0.2}
+    return trace | {"marker": {"color": colour, "pattern": hatch}, "textposition": "none", **more}
 
 
-LYING = {"yaxis": {"autorange": "reversed", "dtick": 1, "ticksuffix": " "}}
+LYING: dict[str, Any] = {"yaxis": {"autorange": "reversed", "dtick": 1, "ticksuffix": " "}}
 
 
 def heatmap(title: str, edges: pd.DatetimeIndex, rows: Any, z: ArrayLike, **more: Any) -> Trace:

@@ -1,6 +1,6 @@
 // Draws every chart from the JSON beside it. The body's `data-charts` is "drawn" once all are.
 const PRINT_WIDTH = 680;
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const CONFIG = { displayModeBar: false, showTips: false };
 const template = JSON.parse(document.getElementById("plot-style").textContent);
 
 async function unpackPlotly() {
@@ -27,7 +27,7 @@ function addTimes(view, width) {
 function shortenNames(view, width) {
   const axis = view.layout.yaxis, most = Math.max(14, Math.floor(width / 28));
   if (axis.type !== "category" || axis.tickvals) return;
-  const names = [...new Set(view.data.flatMap((trace) => trace.y))];
+  const names = [...new Set(axis.categoryarray ?? view.data.flatMap((trace) => trace.y))];
   const letters = names.map((name) => String(name).match(/&#?\w+;|./gsu) ?? []);
   if (letters.every((each) => each.length <= most)) return;
   const every = Math.ceil((names.length * 13) / (view.layout.height - 60));
@@ -35,7 +35,7 @@ function shortenNames(view, width) {
   const short = (each) => (each.length > most ? [...each.slice(0, most - 6), "…", ...each.slice(-5)] : each).join("");
   Object.assign(axis, { tickmode: "array", tickvals: names.map((_, i) => i).filter(kept), ticktext: letters.map(short).filter(kept) });
   for (const trace of view.data) {
-    if (trace.z || !trace.hovertemplate) continue;
+    if (trace.z || trace.yaxis || !trace.hovertemplate) continue;
     trace.customdata = trace.y;
     trace.hovertemplate = trace.hovertemplate.replace("%{y}", "%{customdata}");
   }

@@ -1,13 +1,21 @@
 """What a reader must know before any chart: the headline figures, and how far they can be trusted."""
 
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 from auction.report.blocks import Fact, Facts, Notice, Section, number
+from auction.report.sections.published import compared, equal_auctions
+from auction.report.sections.reserves import awarded_only
 from auction.report.wording import count, money, price_unit, words
 from auction.results.result import Result
 
 _MOST_LINES = 12
 _HALF_A_CENT = 0.005
+_BIDDERS_GAPS = {
+    "cost_gap": "Fleets' plans in whole minutes cost at most {gap} {money} more than the best possible.",
+    "shortfall_gap_kwh": "Fleets' shortfall is at most {gap} kWh more than the least possible.",
+    "soc_min_gap_kwh": "The least charges in fleets' bids are at most {gap} kWh, in all, from their optimum.",
+}
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -17,6 +25,7 @@ def sections(result: Result) -> Iterator[Section]:
         [
             Notice("Data and assumptions", notes) if notes else None,
             Notice(count(len(warnings), "warning"), _first(warnings), "warning") if warnings else None,
+            awarded_only(result, list(result.case.reserves)),
             _audit(result),
             _gaps(result),
             Facts([*_market_facts(result), *_bidder_facts(result)]),
@@ -37,7 +46,7 @@ def _audit(result: Result) -> Notice:
     return Notice("Audit passed", [checked], "good")
 
 
-def _gaps(result: Result) -> Notice | None:
+def _gaps(result: Result) -> Notice:
     unit = money(result)
     lines = [
         f"{words(market)}: an outcome under the same rules may have up to {number(gap)} {unit} more welfare."
@@ -47,28 +56,49 @@ def _gaps(result: Result) -> Notice | None:
     price_gap = sum(day.day_ahead.price_gap for day in result.days if day.day_ahead)
     if price_gap >= _HALF_A_CENT:
         lines.append(f"Other prices may leave up to {number(price_gap)} {unit} less lost opportunity cost.")
-    if lines:
-        return Notice("Solver gaps: the result is not proven to be the best", lines, "warning")
-    return (
-        Notice("No solver gap: every auction was solved to its optimum", tone="good")
-        if result.summary["gaps"]
-        else None
+    title = (
+        "Solver gaps: the auctions are not proven to be at their optimum"
+        if lines
+        else "No solver gap in any auction"
     )
+    tone: Literal["warning", "good"] = "warning" if lines else "good"
+    for key, text in _BIDDERS_GAPS.items():
+        if (
+            gap := sum(figures.get(key, 0) for figures in result.summary["bidders"].values())
+        ) >= _HALF_A_CENT:
+            lines.append(text.format(gap=number(gap), money=unit))
+    return Notice(title, lines, tone)
 
 
 def _market_facts(result: Result) -> Iterator[Fact]:
     for name, market in result.summary["markets"].items():
-        prices = result.prices["price"][result.prices["market"] == name]
-        spread = f"from {number(prices.min())} to {number(prices.max())}" if len(prices) else ""
+        own = result.prices[result.prices["market"] == name]
+        prices, zones = own["price"], own["zone"].nunique()
+        spread = (
+            f"from {number(prices.min())} to {number(prices.max())}"
+            if prices.max() > prices.min()
+            else "throughout"
+        )
+        spread += f"; each of {zones:,} zones counts the same" * (zones > 1)
         yield Fact(
             f"{words(name)}, mean price", number(market["mean_price"]), price_unit(result, name), spread
         )
         if market.get("unmet_mw_hours"):
             unmet = number(market["unmet_mw_hours"], 1)
             yield Fact(f"{words(name)}, requirement unmet", unmet, "MW·h", "priced at the cap")
-    meaning = "benefit less cost; demand without a price counts at the cap"
-    if not result.case.day_ahead:
-        meaning = "benefit less cost; a fixed requirement adds no benefit"
+        if market.get("unmet_activation_mwh", 0) >= _HALF_A_CENT:
+            unmet = number(market["unmet_activation_mwh"])
+            yield Fact(f"{words(name)}, activation unmet", unmet, "MWh", "needed beyond what was on offer")
+        if name in result.case.reserves and (both := compared(result, name)) is not None and len(both):
+            equal, auctions = equal_auctions(both)
+            yield Fact(
+                f"{words(name)}, as published", f"{equal:,} of {auctions:,}", "auctions", "in every zone"
+            )
+    meaning = "benefit less cost"
+    if result.case.day_ahead:
+        meaning += "; loads without a price count at the cap"
+    elif result.case.reserves:
+        meaning += "; a fixed requirement adds no benefit"
     yield Fact("Welfare", number(result.summary["welfare"], 0), money(result), meaning)
 
 
@@ -78,7 +108,12 @@ def _bidder_facts(result: Result) -> Iterator[Fact]:
         saving, base = (sum(each[key] for each in fleets) for key in ("saving", "baseline_cost_same_energy"))
         share = f"{number(100 * saving / base, 1)}% " if base > 0 else ""
         label = "Fleet's saving" if len(fleets) == 1 else f"Saving of {len(fleets)} fleets"
-        yield Fact(label, number(saving), money(result), f"{share}against charging on arrival")
+        yield Fact(
+            label,
+            number(saving),
+            money(result),
+            f"{share}against charging on arrival, for the same energy and at this run's prices",
+        )
     if bidders:
         shortfall_kwh = sum(figures["shortfall_kwh"] for figures in bidders)
         yield Fact("Shortfall", number(shortfall_kwh, 1), "kWh", "awarded or needed, but not delivered")

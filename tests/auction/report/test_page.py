@@ -56,7 +56,7 @@ def test_names_stay_text_times_are_local_and_charts_can_be_saved(tmp_path):
             "(plot, to) => Plotly.relayout(plot, {'xaxis.range': to})", [first, last]
         )
         hours = ["00:0026 Oct", "01:00", "02:00", "02:00", "03:00", "04:00", "05:00", "06:00", "07:00"]
-        assert figure.locator(".xtick").all_text_contents() == hours
+        assert figure.locator(".xtick text").all_text_contents() == hours
 
         figure.locator("select").select_option("other")
         assert figure.locator(".plot").evaluate("plot => plot.data[0].y[0]") == pytest.approx(7)

@@ -1,0 +1,76 @@
+"""What the TSO called from a reserve, and what was delivered."""
+
+import pandas as pd
+
+from auction.report.blocks import Block, Chart, Table
+from auction.report.plot import Plot
+from auction.report.style import BLUE, INK, VERMILION
+from auction.report.timeline import Timeline
+from auction.report.traces import area, points, steps
+from auction.report.wording import money, words
+from auction.results.result import Result
+from clearing.grid import TimeGrid
+
+_SIDES = {"up": (1, BLUE, "triangle-up"), "down": (-1, VERMILION, "triangle-down")}
+
+
+def activation(result: Result, name: str) -> list[Block | None]:
+    days = [record.activations[name].day for record in result.days if name in record.activations]
+    if not days or "activation" not in result.tables:
+        return ["Activation is not simulated: the case gives no signal for it."]
+    timeline = Timeline(TimeGrid(days[0].edges.append([day.edges[1:] for day in days[1:]])))
+    table = result.tables["activation"][result.tables["activation"]["market"] == name]
+    activated, needed = (
+        timeline.by(table, "direction", key).fillna(0) for key in ("activated_mw", "needed_mw")
+    )
+    short, traces = bool((table["unmet_mw"] > 1e-6).any()), []
+    for side in [side for side in _SIDES if side in activated.index]:
+        sign, colour, _ = _SIDES[side]
+        traces.append(area(words(side), timeline.edges, sign * timeline.mean(activated.loc[side]), colour))
+        if short:
+            asked = sign * timeline.mean(needed.loc[side])
+            look = {"legendgroup": "needed", "showlegend": side == "down"}
+            traces.append(steps("Needed", timeline.edges, asked, INK, "dot", 1, **look))
+    caption = "Up is to feed in more or to draw less, and is drawn above zero."
+    caption += timeline.note or " Shown as means over each quarter-hour."
+    chart = Chart(f"{words(name)} activation", Plot(traces, y_title="Activated (MW)"), caption)
+    return [chart, _energy_prices(result, name, timeline), _responses(result, name)]
+
+
+def _energy_prices(result: Result, name: str, timeline: Timeline) -> Chart | None:
+    prices = result.prices[result.prices["market"] == f"{name}_energy"]
+    if prices.empty:
+        return None
+    traces = [
+        points(
+            words(side),
+            timeline.edges[:-1],
+            timeline.mean(values),
+            *_SIDES[side][1:],
+            size=6,
+            showlegend=True,
+        )
+        for side, values in timeline.by(prices, "direction", "price").iloc[::-1].iterrows()
+    ]
+    caption = f"The marginal price of each quarter-hour in which something is activated.{timeline.note}"
+    return Chart(
+        f"{words(name)} energy prices", Plot(traces, y_title=f"Price ({money(result)}/MWh)"), caption
+    )
+
+
+def _responses(result: Result, name: str) -> Table | None:
+    responses = result.tables.get("responses")
+    if responses is None:
+        return None
+    own = responses[responses["market"] == name]
+    asked_mw, missed_mw = own["requested_mw"], (own["requested_mw"] - own["delivered_mw"]).abs()
+    by_minute = {
+        "Called up": asked_mw.clip(lower=0),
+        "Called down": -asked_mw.clip(upper=0),
+        "Not delivered": missed_mw,
+    }
+    totals = (pd.DataFrame(by_minute) * 1000 / 60).groupby(own["bidder"]).sum().round(6)
+    totals = totals.sort_values(["Not delivered", "Called up"], ascending=False).reset_index(names="Bidder")
+    return Table(
+        f"{words(name)} energy called and delivered (kWh)", totals, decimals=dict.fromkeys(by_minute, 1)
+    )

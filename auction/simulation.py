@@ -10,6 +10,7 @@ from auction.day.outlook import Outlook
 from auction.results.result import Result
 from auction.results.tables import DayResult, day_tables
 from bidders import Context
+from bidders.strategy import with_strategy
 from clearing.reserve import ReserveResult
 
 
@@ -38,7 +39,10 @@ def simulate(case: Case, notes: list[str]) -> Iterator[DayResult]:
     context = Context(
         case.span, case.days, case.products, rules, bool(case.day_ahead), settings.solver, settings.seed, warn
     )
-    bidders = {name: loaded.start(context) for name, loaded in case.bidders.items()}
+    bidders = {
+        name: with_strategy(name, loaded.start(context), loaded.settings, context)
+        for name, loaded in case.bidders.items()
+    }
     outlook = Outlook(case.known_prices, settings.expectations.days, warn)
     held: dict[str, ReserveResult] = {}
     memory: Memory = {}

@@ -1,9 +1,11 @@
 """What a bidder is: it bids at a gate, takes its awards, and delivers."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from clearing.arrays import Floats
@@ -33,6 +35,10 @@ class Context:
         """Where a grid lies among the span's minutes."""
         return slice((grid.start - self.span.start) // MINUTE, (grid.end - self.span.start) // MINUTE)
 
+    def rng(self, bidder: str, *more: int) -> np.random.Generator:
+        """Draws that depend on the seed and the bidder alone, so that the variants of a study share them."""
+        return np.random.default_rng([self.seed, zlib.crc32(bidder.encode()), *more])
+
     def periods_of(self, grid: TimeGrid) -> TimeGrid:
         """The day-ahead periods that cover a grid of whole days."""
         edges = self.span.edges
@@ -42,6 +48,9 @@ class Context:
 class Expectation(Protocol):
     def __call__(self, market: str, grid: TimeGrid, zone: str, direction: str = "") -> Floats | None:
         """The price to expect in each period, from a file or from earlier days; None where nothing is known."""
+
+    def by_day(self, market: str, grid: TimeGrid, zone: str, direction: str = "") -> Floats:
+        """The earlier days behind that mean: a row each, the latest first. No rows where a forecast is given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +102,7 @@ class Delivery:
     shortfall_kwh: float = 0.0
     figures: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    grid_fees: Mapping[str, float] = field(default_factory=dict)  # by item, paid to the grid operator
 
 
 class Bidder(Protocol):
@@ -110,6 +120,10 @@ class Bidder(Protocol):
     def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
         """Optional: add limits to a storage bid whose tentative award cannot be delivered."""
         return None
+
+    def learn(self, gate: Gate, price_in: Callable[[str, str], Floats]) -> None:
+        """Optional: after the awards, see the published prices, by period, of any zone and direction."""
+        return
 
     def headroom(self, gate: Gate) -> Headroom | None:
         """Optional: the capacity that its energy and reserve bids share under joint clearing."""

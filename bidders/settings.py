@@ -33,6 +33,23 @@ class ReserveProviderSettings(BidderSettings):
     )
     reserve_cost: float = Field(0, ge=0, description="True cost of holding reserve, per MW and hour.")
     reserve_zone: str | None = Field(None, description="Its zone in the reserve markets, if not `zone`.")
+    pool: str | None = Field(
+        None,
+        min_length=1,
+        description="An aggregator's name. Its members' reserve is bid together, to reach the minimum.",
+    )
+    bidding: Literal["truthful", "markup", "learning"] = Field(
+        "truthful", description="How it prices its reserve and the energy that it sells."
+    )
+    bidding_markets: tuple[Literal["day_ahead", "fcr", "afrr"], ...] = Field(
+        ("day_ahead", "fcr", "afrr"), description="Where `bidding` applies; elsewhere it is truthful."
+    )
+    markup: float = Field(
+        0.1, ge=0, description='With `bidding = "markup"`: the share that it adds to its cost.'
+    )
+    learning_days: int = Field(
+        10, ge=1, le=100, description='With `bidding = "learning"`: how far it looks back.'
+    )
 
     def most_reserve_mw(self, market: str) -> float:
         if market not in self.reserves:

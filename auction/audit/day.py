@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auction.audit.aggregator import audit_shares
 from auction.audit.money import audit_money
 from auction.audit.record import BidderRecord
 from auction.case.loading import Case
@@ -32,7 +33,9 @@ def audit_day(
         violations = audit_day_ahead(record.day_ahead) if record.day_ahead else []
     for name, result in record.reserves.items():
         if not (record.joint and name in record.joint.reserves):
-            violations += audit_reserve(result)
+            violations += audit_reserve(record.pooled.get(name, result))
+    for name, auctioned in record.pooled.items():
+        violations += audit_shares(auctioned, record.reserves[name], case.pools)
     for activation in record.activations.values():
         violations += audit_activation(activation)
     bidders = _bidder_records(case, record, tables, memory) if case.bidders else {}

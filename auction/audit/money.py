@@ -11,7 +11,7 @@ from clearing.audit.violation import Violation
 from clearing.grid import TimeGrid
 
 _TOLERANCE = 1e-3
-_RECOMPUTED = ("energy", "capacity", "imbalance", "activated_energy", "non_delivery_penalty")
+_RECOMPUTED = ("energy", "capacity", "imbalance", "activated_energy", "non_delivery_penalty", "peak_tariff")
 
 
 def audit_money(
@@ -41,6 +41,7 @@ def audit_money(
     due = _due_for_awards(case, tables, list(records))
     for name, record in records.items():
         due[name, "imbalance", "imbalance"] = _due_for_imbalance(case, record, tables)
+        due |= {(name, "grid", item): -fee for item, fee in record.grid_fees_due.items()}
     due |= _due_for_activation(case, day, tables, calls)
     for name, market, item in paid.keys() | due.keys():
         owed, got = due.get((name, market, item), 0.0), paid.get((name, market, item), 0.0)

@@ -34,6 +34,7 @@ class BidderRecord:
     figures: dict[str, float]
     memory: dict[str, Any]
     violations: list[Violation] = field(default_factory=list)
+    grid_fees_due: dict[str, float] = field(default_factory=dict)  # by item, as the kind's audit finds them
 
     @property
     def minutes(self) -> int:

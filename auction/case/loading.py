@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from auction.case.bidders import LoadedBidder, bidder_settings, load_bidder
+from auction.case.bidders import OTHER_PARTIES, LoadedBidder, bidder_settings, load_bidder
 from auction.case.day_ahead import DayAheadInputs, DayAheadSettings, load_day_ahead
 from auction.case.document import Document
 from auction.case.expectations import KnownPrices, load_known_prices
@@ -36,6 +36,11 @@ class Case:
     bidders: dict[str, LoadedBidder]
     known_prices: dict[str, KnownPrices]
     imbalance_prices: TimeSeries | None
+
+    @property
+    def pools(self) -> dict[str, str]:
+        """Each member's aggregator."""
+        return _pools({name: bidder.settings for name, bidder in self.bidders.items()})
 
     def resolved(self) -> dict[str, Any]:
         """The case with every default and preset written out."""
@@ -136,12 +141,22 @@ def _check_joint(reserve: ReserveInputs, energy: DayAheadSettings, files: CaseFi
         )
 
 
+def _pools(bidders: Mapping[str, BidderSettings]) -> dict[str, str]:
+    return {name: pool for name, table in bidders.items() if (pool := getattr(table, "pool", None))}
+
+
 def _check_markets(settings: CaseSettings, bidders: Mapping[str, BidderSettings], document: Document) -> None:
     markets = settings.markets
     present = [*markets.reserves, *(["day_ahead"] if markets.day_ahead else [])]
     faults = [
         f"{document.place('markets.order')}: add {name}." for name in present if name not in markets.order
     ]
+    for name, pool in _pools(bidders).items():
+        place = document.place(f"bidders.{name}.pool")
+        if pool in (*bidders, *OTHER_PARTIES):
+            faults.append(f'{place}: "{pool}" is taken. Give the aggregator a name of its own.')
+        if any(market.joint for market in markets.reserves.values()):
+            faults.append(f"{place}: pools cannot bid under joint clearing. Remove one of the two.")
     if not present:
         faults.append(
             f"{document.name}: has no market. Add [markets.day_ahead], [markets.fcr] or [markets.afrr]."

@@ -12,6 +12,7 @@ from auction.day.outlook import Outlook
 from auction.day.record import DayRecord
 from bidders import Bidder, Gate, Tentative
 from bidders.protocol import DAY_AHEAD
+from bidders.strategy.pooling import Pools, member_gate
 from clearing.arrays import total_by
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.day_ahead import DayAheadMarket, DayAheadResult, clear_day_ahead
@@ -72,10 +73,27 @@ class Gates:
     def run_reserve(self, name: str) -> None:
         if called := self.reserve_gate(name):
             gate, from_file, market = called
-            bids = ReserveBids.joined(
-                [each for each in (from_file, *self.collect(gate, ReserveBids).values()) if each]
-            )
-            self.award_reserve(gate, clear_reserve(bids, market))
+            pool_of = self.case.pools
+            alone = self.collect(gate, ReserveBids, [name for name in self.bidders if name not in pool_of])
+            bids = ReserveBids.joined([each for each in (from_file, *alone.values()) if each])
+            if offers := [
+                each for each in self.collect(member_gate(gate), ReserveBids, pool_of).values() if each
+            ]:
+                result = self._clear_with_pools(
+                    bids, Pools(ReserveBids.joined(offers), pool_of, gate), market
+                )
+            else:
+                result = clear_reserve(bids, market)
+            self.award_reserve(gate, result)
+
+    def _clear_with_pools(self, bids: ReserveBids, pools: Pools, market: ReserveMarket) -> ReserveResult:
+        """The auction sees the aggregators' bids; activation and settlement see their members."""
+        result = self.record.pooled[market.name] = clear_reserve(
+            ReserveBids.joined([bids, pools.bids]), market
+        )
+        offers, shares = pools.share_out(result.awards.iloc[len(bids) :])
+        awards = pd.concat([result.awards.iloc[: len(bids)], shares], ignore_index=True)
+        return replace(result, bids=ReserveBids.joined([bids, offers]), awards=awards)
 
     def run_energy(self) -> None:
         gate, from_file, market = self.energy_gate()
@@ -101,6 +119,7 @@ class Gates:
         for name, awards in self.own_awards(result.awards).items():
             if name not in known_to:
                 self.bidders[name].take_awards(replace(gate, joint=False), awards)
+            self.bidders[name].learn(gate, result.price_in)
 
     def award_energy(self, gate: Gate, result: DayAheadResult) -> None:
         self.record.day_ahead = result
@@ -109,6 +128,7 @@ class Gates:
             signed_mw = awards["awarded_mw"].to_numpy() * np.where(awards["direction"] == "buy", 1, -1)
             self.record.bought_mw[name] = total_by(awards["period"].to_numpy(), signed_mw, gate.grid.size)
             self.bidders[name].take_awards(gate, awards)
+            self.bidders[name].learn(gate, lambda zone, _: result.price_in(zone))
 
     def own_awards(self, awards: pd.DataFrame) -> dict[str, pd.DataFrame]:
         rows = awards.groupby("bidder").indices if self.bidders else {}

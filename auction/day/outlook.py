@@ -1,7 +1,7 @@
 """What bidders expect prices to be: from a file or from earlier days, never from the result to come."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -49,7 +49,7 @@ class Outlook:
         if forecast is not None:
             return daily_pattern(forecast, grid, f"expectations.{market}")
         if self._past.get(market):
-            return self._mean_by_clock(market, grid, zone, direction)
+            return self._mean_by_clock(self._past[market], grid, zone, direction)
         if market == "day_ahead" and market in self._known:
             self._warn(
                 "On the first day bidders have no expected day-ahead price, so they plan for a flat one and bid "
@@ -57,8 +57,15 @@ class Outlook:
             )
         return None
 
-    def _mean_by_clock(self, market: str, grid: TimeGrid, zone: str, direction: str) -> Floats | None:
-        past = self._past[market]
+    def by_day(self, market: str, grid: TimeGrid, zone: str, direction: str = "") -> Floats:
+        past = self._past[market] if market in self._known and self._known[market].forecast is None else ()
+        days = (self._mean_by_clock([day], grid, zone, direction) for day in reversed(past))
+        return np.reshape([prices for prices in days if prices is not None], (-1, grid.size))
+
+    @staticmethod
+    def _mean_by_clock(
+        past: Sequence[tuple[TimeGrid, Ints, PriceIn]], grid: TimeGrid, zone: str, direction: str
+    ) -> Floats | None:
         try:
             prices = np.concatenate(
                 [price_in(zone, direction)[day.period_of_minute] for day, _, price_in in past]

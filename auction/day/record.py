@@ -26,6 +26,7 @@ class DayRecord:
     reserves: dict[str, ReserveResult] = field(default_factory=dict)
     held: dict[str, ReserveResult] = field(default_factory=dict)
     joint: JointResult | None = None  # where `day_ahead` and some of `reserves` cleared together
+    pooled: dict[str, ReserveResult] = field(default_factory=dict)  # as auctioned, before pools share out
     activations: dict[str, Activation] = field(default_factory=dict)
     deliveries: dict[str, Delivery] = field(default_factory=dict)
     bought_mw: dict[str, Floats] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Who pays whom for a day, and what the day was truly worth to each party."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,7 @@ def settle(case: Case, record: DayRecord) -> tuple[pd.DataFrame, pd.Series]:
             _settle_afrr_energy(books, record, activation)
     for name, delivery in record.deliveries.items():
         books.values[name] += delivery.value
+        _settle_grid_fees(books, name, delivery.grid_fees)
         _settle_non_delivery(books, record, name)
         _settle_imbalance(books, case, record, name)
 
@@ -87,6 +89,13 @@ def _settle_afrr_energy(books: _Books, record: DayRecord, activation: Activation
         books.values[TSO] -= float(
             missed_mwh @ (prices if takes_prices else marginal[quarters.period_of_minute])
         )
+
+
+def _settle_grid_fees(books: _Books, name: str, fees: Mapping[str, float]) -> None:
+    """A fee is a transfer, and leaves the welfare as it is."""
+    for item, amount in fees.items():
+        if amount:
+            books.rows += [(name, "grid", item, -amount), ("grid_operator", "grid", item, amount)]
 
 
 def _settle_non_delivery(books: _Books, record: DayRecord, name: str) -> None:

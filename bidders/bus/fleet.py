@@ -1,6 +1,5 @@
 """A bus fleet through the market day."""
 
-import zlib
 
 import numpy as np
 import pandas as pd
@@ -146,9 +145,7 @@ class BusFleet(ReserveProvider):
         )
         forecasts = settings.bid in ("steps", "blocks")
         expected = self._expected_prices(gate, gate.grid) if forecasts else np.zeros(gate.grid.size)
-        rng = np.random.default_rng(
-            [context.seed, zlib.crc32(self.name.encode()), gate.day.start.toordinal()]
-        )
+        rng = context.rng(self.name, gate.day.start.toordinal())
         self._format = FORMATS[settings.bid](self.name, settings, network, gate, expected, rng)
         return self._format.book()
 

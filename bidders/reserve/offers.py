@@ -1,6 +1,6 @@
 """From what a bidder can hold to bids that the market's rules admit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from bidders.protocol import Gate
 from bidders.settings import ReserveProviderSettings
 from bidders.steps import round_down
-from clearing.arrays import Floats, Ints
+from clearing.arrays import Floats, Ints, total_by
 from clearing.bids import ReserveBids
 from clearing.solver import Program
 
@@ -28,6 +28,17 @@ class Offer:
     available_mw: Floats
     mw: Floats
     opportunity_cost: Floats
+
+    def as_admitted(self, gate: Gate, awards: pd.DataFrame) -> "Offer":
+        """What is left of a pool member's offer once its aggregator has met the market's rules."""
+        admitted = awards[~awards["status"].isin(["below_min_bid", "off_bid_step"])]
+        cell = (
+            pd.Index(gate.directions).get_indexer(admitted["direction"]) * gate.grid.size
+            + admitted["period"].to_numpy()
+        )
+        return replace(
+            self, mw=total_by(cell, admitted["offered_mw"].to_numpy(), self.mw.size).reshape(self.mw.shape)
+        )
 
     def table(self, gate: Gate) -> pd.DataFrame:
         """Rows of offers.csv: what the rules keep out, and which rule."""

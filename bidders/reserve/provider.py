@@ -23,17 +23,19 @@ class ReserveProvider(Bidder):
             for direction in (("symmetric",) if rules.symmetric else ("up", "down"))
         }
         self._common = settings
-        self._offers: list[pd.DataFrame] = []
+        self._offers: dict[str, tuple[Gate, Offer]] = {}
 
     def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
         self.positions.record(gate, awards)
+        if self._common.pool and gate.market in self._offers:
+            self.note(gate, self._offers[gate.market][1].as_admitted(gate, awards))
 
     def note(self, gate: Gate, offer: Offer) -> None:
-        self._offers.append(offer.table(gate))
+        self._offers[gate.market] = gate, offer
 
     def offer_tables(self) -> Mapping[str, pd.DataFrame]:
         """The offers noted since the last call."""
-        offers, self._offers = self._offers, []
+        offers, self._offers = [offer.table(gate) for gate, offer in self._offers.values()], {}
         return {"offers": pd.concat(offers, ignore_index=True)} if offers else {}
 
     def unheld_figure(self, mw_hours: float) -> dict[str, float]:

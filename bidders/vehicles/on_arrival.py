@@ -1,35 +1,55 @@
 """Charging on arrival, first come first served: the baseline for every saving."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from bidders.vehicles.cells import cut_cells
 from bidders.vehicles.following import earliest
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule, plug_in
 from bidders.vehicles.timetable import Timetable
-from clearing.arrays import running_total_by
+from clearing.arrays import Floats, Ints, running_total_by
 from clearing.settings import SolverSettings
 
 _CRUMB_KWH = 1e-9
 
 
-def charge_on_arrival(timetable: Timetable, solver: SolverSettings) -> tuple[Schedule, bool]:
-    """The schedule, and whether the queue was kept. Where that strands a vehicle, the needy go first."""
-    schedule = _first_come_first_served(timetable)
-    soc_kwh, vehicles = schedule.soc_kwh, timetable.vehicles
-    if (soc_kwh.min(axis=1) >= vehicles.min_kwh - 1e-7).all() and (
-        soc_kwh[:, -1] >= vehicles.end_kwh - 1e-7
-    ).all():
+def charge_on_arrival(
+    timetable: Timetable, solver: SolverSettings, most_kwh: Floats | None = None
+) -> tuple[Schedule, bool]:
+    """The schedule, and whether the queue was kept. Where that strands a vehicle, the needy go first.
+
+    A vehicle charges until it is full, or has taken its `most_kwh` in all.
+    """
+    schedule = first_come_first_served(timetable, most_kwh)
+    if strands_nobody(schedule):
         return schedule, True
-    network = ChargingNetwork(
-        timetable, np.append(np.arange(0, timetable.minutes, 15), timetable.minutes), solver
-    )
+    edges = np.append(np.arange(0, timetable.minutes, 15), timetable.minutes)
+    cells = cut_cells(timetable, edges)
+    if most_kwh is not None:
+        cells = replace(cells, room_kwh=np.minimum(cells.room_kwh, most_kwh[cells.vehicle]))
+    network = ChargingNetwork(timetable, edges, solver, cells=cells)
     return plug_in(network, earliest(network)), False
 
 
-def _first_come_first_served(timetable: Timetable) -> Schedule:
+def strands_nobody(schedule: Schedule) -> bool:
+    soc_kwh, vehicles = schedule.soc_kwh, schedule.timetable.vehicles
+    return bool(
+        (soc_kwh.min(axis=1) >= vehicles.min_kwh - 1e-7).all()
+        and (soc_kwh[:, -1] >= vehicles.end_kwh - 1e-7).all()
+    )
+
+
+def first_come_first_served(
+    timetable: Timetable, most_kwh: Floats | None = None, full_by: Ints | None = None
+) -> Schedule:
+    """With `full_by`, a minute for each stand, a vehicle takes the constant power that fills it just then."""
     stands, stand_at = timetable.stands, timetable.stand_at
     place = np.argsort(np.lexsort((stands.vehicle, stands.start, stands.site)))
     room_kwh = timetable.vehicles.max_kwh[:, None] - timetable.uncharged_kwh
+    if most_kwh is not None:
+        room_kwh = np.minimum(room_kwh, most_kwh[:, None])
     charged_kwh, charge_kwh = np.zeros(len(stand_at)), np.zeros(stand_at.shape)
     grid_kwh = timetable.sites.grid_kw * timetable.efficiency / 60
     is_limited = np.isfinite(grid_kwh).any()
@@ -42,7 +62,8 @@ def _first_come_first_served(timetable: Timetable) -> Schedule:
         site = stands.site[stand]
         stand = stand[running_total_by(site, np.ones(len(site))) <= timetable.sites.chargers[site]]
         served = stands.vehicle[stand]
-        kwh = np.minimum(wanted_kwh[served], timetable.minute_kwh[stand])
+        minutes_left = 1 if full_by is None else (full_by[stand] - minute).clip(min=1)
+        kwh = np.minimum(wanted_kwh[served] / minutes_left, timetable.minute_kwh[stand])
         if is_limited:
             site = stands.site[stand]
             kwh = (grid_kwh[site] - running_total_by(site, kwh) + kwh).clip(0, kwh)

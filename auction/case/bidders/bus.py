@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from auction.audit.fleet import FleetRules, audit_fleet
+from auction.case.bidders.bus_strategy import load_strategy, warn_of_idle_keys
 from auction.case.bidders.buses import BusKeys, read_buses, trip_kwh
 from auction.case.bidders.loaded import LoadedBidder, Source
 from auction.case.bidders.sessions import read_sessions, session_timetable
@@ -19,6 +20,7 @@ from auction.case.bidders.trips import Line, on_minutes, read_trips, trips_from_
 from auction.files import FileRef
 from bidders.bus import BusFleet
 from bidders.bus.settings import NO_SITE, OWN_DEPOT
+from bidders.bus.strategies import StrategySettings
 from bidders.vehicles.timetable import Stands, Timetable, Trips, Vehicles, gaps_between
 from clearing.arrays import total_by
 from clearing.grid import MINUTE
@@ -44,7 +46,7 @@ def _clock(value: Any) -> Any:
 Clock = Annotated[time, BeforeValidator(_clock)]
 
 
-class BusFleetTable(BusKeys):
+class BusFleetTable(StrategySettings, BusKeys):
     trips: FileRef | None = Field(
         None, description="A table of trips. With clock times alone, it repeats daily."
     )
@@ -71,6 +73,9 @@ def load_bus_fleet(settings: BusFleetTable, source: Source) -> LoadedBidder:
         if settings.sessions
         else _of_trips(settings, source)
     )
+    if settings.strategy:
+        return load_strategy(settings, source, timetable)
+    warn_of_idle_keys(settings, source)
     build = partial(BusFleet, source.name, settings, timetable=timetable)
     return LoadedBidder(settings, build, partial(audit_fleet, FleetRules(timetable)))
 

@@ -2,14 +2,24 @@
 
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from clearing.errors import InputError
 
-FORMATS = ("regelleistung", "matpower", "pglib-uc")
+FORMATS = ("regelleistung", "matpower", "pglib-uc", "gtfs", "bfelsa")
 
 
-def import_case(format_name: str, paths: list[Path], folder: Path) -> list[str]:
-    """Write case.toml and its tables into `folder`; return what was assumed or left out."""
+def import_case(
+    format_name: str,
+    paths: list[Path],
+    folder: Path,
+    date: str | None = None,
+    changes: dict[str, Any] | None = None,
+) -> list[str]:
+    """Write case.toml and its tables into `folder`; return what was assumed or left out.
+
+    Only GTFS takes a `date`, and `changes` to its assumptions.
+    """
     import tomli_w
 
     from auction.case.document import FORMAT_VERSION
@@ -20,9 +30,14 @@ def import_case(format_name: str, paths: list[Path], folder: Path) -> list[str]:
         raise InputError(
             f'"{format_name}" is not a format that can be imported. Choose from: {", ".join(FORMATS)}.'
         )
+    if format_name != "gtfs" and (date is not None or changes):
+        raise InputError(
+            f"{'--set' if date is None else '--date'}: only gtfs takes it, not {format_name}. Remove it."
+        )
     if (folder / "case.toml").exists():
         raise InputError(f"{folder}: already holds a case, which may have been edited. Name another folder.")
-    imported = import_module(f"{__name__}.{format_name.replace('-', '_')}").convert(paths)
+    convert = import_module(f"{__name__}.{format_name.replace('-', '_')}").convert
+    imported = convert(paths, date, changes) if format_name == "gtfs" else convert(paths)
     content = {"format_version": FORMAT_VERSION, "notes": imported.notes, **imported.settings}
     with staged(folder, replaceable=False) as stage:
         (stage / "case.toml").write_text(tomli_w.dumps(content), encoding="utf-8")

@@ -7,7 +7,8 @@ if TYPE_CHECKING:
     from auction.case.loading import Case, load_case
     from auction.results.result import Result
     from auction.simulation import run
-    from auction.study.loading import Study, load_study
+    from auction.study.loading import load_study
+    from auction.study.plan import Study
     from auction.study.result import StudyResult
     from auction.study.running import run_study
     from clearing.errors import InputError, NoResultError
@@ -31,7 +32,7 @@ _HOMES = {
     "load_case": "auction.case.loading",
     "Result": "auction.results.result",
     "run": "auction.simulation",
-    "Study": "auction.study.loading",
+    "Study": "auction.study.plan",
     "load_study": "auction.study.loading",
     "StudyResult": "auction.study.result",
     "run_study": "auction.study.running",

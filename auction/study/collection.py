@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from auction.study.job import Job, Outcome
-from auction.study.loading import Study
 from auction.study.metrics.names import family_of, in_order
 from auction.study.metrics.parties import MOST_FILE_PARTIES
-from auction.study.metrics.product_length import shut_out_by_length
+from auction.study.metrics.product_length import with_product_length
+from auction.study.plan import Study
 from clearing.arrays import Floats
 
 INDEX = ["variant", "seed", "day"]
@@ -77,8 +77,7 @@ class Collection:
         for names, days in self._days.items():
             table[np.ix_([row[place] for place in days], metrics.get_indexer(names))] = list(days.values())
         values = _with_idle_days(pd.DataFrame(table, pd.MultiIndex.from_tuples(places, names=INDEX), metrics))
-        if derived := shut_out_by_length(self._study.variants, values):
-            values = values.join(pd.DataFrame(derived))
+        values = with_product_length(self._study.variants, values)
         return values[in_order(set(values))]
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 from auction.case.document import FORMAT_VERSION
 from auction.results.summary import versions
 from auction.study.collection import Collection, Failure
-from auction.study.loading import Study
 from auction.study.metrics.names import unit_of
+from auction.study.plan import Study
 from auction.study.statistics import compare
 
 if TYPE_CHECKING:

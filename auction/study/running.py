@@ -10,7 +10,7 @@ from auction.study.cached_files import forget_files
 from auction.study.cargo import Depot
 from auction.study.collection import Collection
 from auction.study.job import Job, Outcome, execute
-from auction.study.loading import Study
+from auction.study.plan import Study
 from auction.study.progress import days_bar
 from auction.study.result import StudyResult
 from auction.study.store import Store, run_key, variant_digest

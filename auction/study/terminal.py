@@ -24,7 +24,11 @@ def print_study(result: StudyResult, console: Console) -> None:
         table.add_column(title, justify="right" if title else "left", overflow="fold")
     for metric in result.leading_metrics[:_MOST_METRICS]:
         table.add_row(label_of(metric, study, with_unit=True), style="bold")
-        for row in rows[rows["metric"] == metric].head(_MOST_VARIANTS).itertuples():
+        own = rows[rows["metric"] == metric]
+        if len(own) == len(names) > 2 and (own["verdict"][1:] == "same").all():
+            table.add_row("  every variant", level(own["mean"].iloc[0]), "no change")
+            continue
+        for row in own.head(_MOST_VARIANTS).itertuples():
             table.add_row(f"  {names[row.Index]}", level(row.mean), change(row))
     if table.rows:
         console.print(table)

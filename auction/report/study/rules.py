@@ -20,7 +20,7 @@ _MOST_DAILY_METRICS = 8
 _MOST_LINES = 8
 _MOST_LABELLED_CELLS = 80
 _MOST_MAPS = 3
-_DIVERGING = [[0, VERMILION], [0.5, "#FFFFFF"], [1, BLUE]]
+_DIVERGING = [[0, VERMILION], [0.5, "#F1F3F5"], [1, BLUE]]
 
 
 def sections(result: StudyResult) -> Iterator[Section]:
@@ -29,7 +29,7 @@ def sections(result: StudyResult) -> Iterator[Section]:
     charts: list[Chart] = []
     for axis in axes:
         plots = {label_of(metric, result.study): _against(result, axis, rows[metric]) for metric in metrics}
-        caption = "Means by day. Whiskers are the 95% interval of the difference from the baseline."
+        caption = "Means over the days. Whiskers are the 95% interval of the difference from the baseline."
         charts.append(Chart("By variant" if axis.name == NAMED else f"Against {axis.name}", plots, caption))
     for across, down in list(combinations(axes, 2))[:_MOST_MAPS]:
         plots = {
@@ -68,28 +68,35 @@ def _whiskers(rows: pd.DataFrame) -> dict[str, object]:
 
 def _against(result: StudyResult, axis: Axis, rows: pd.DataFrame) -> Plot:
     study, title = result.study, label_of(rows["metric"].iloc[0], result.study, with_unit=True)
+    labels = [each.labels[axis.name] for each in study.variants]
+    told = zip(variant_names(study), rows.itertuples(), strict=True)
     rows = rows.assign(
-        x=[each.labels[axis.name] for each in study.variants],
+        x=labels if axis.is_numeric else pd.Index(axis.labels).get_indexer(labels),
         others=variant_names(study, without=(axis.name,)),
-        text=[change(row) for row in rows.itertuples()],
+        text=[f"{name}\n{level(row.mean)}\n{change(row)}" for name, row in told],
     )
-    groups = list(rows.groupby("others", sort=False))
+    groups = list(rows.sort_values("x", kind="stable").groupby("others", sort=False))
     traces: list[Trace] = []
-    for at, (name, own) in enumerate(groups[:_MOST_LINES]):
-        own = own.sort_values("x") if axis.is_numeric else own
-        more: Trace = {
-            "error_y": _whiskers(own),
-            "text": list(own["text"]),
+    for at, (name, own) in enumerate(drawn := groups[:_MOST_LINES]):
+        more: Trace = {"error_y": _whiskers(own), "text": list(own["text"]), "hoverinfo": "text"}
+        more |= {
             "marker": {"size": 9, "symbol": at},
+            "mode": "lines+markers" if axis.is_numeric else "markers",
         }
-        more["mode"] = "lines+markers" if axis.is_numeric else "markers"
-        traces.append(line(str(name), list(own["x"]), own["mean"], colour(at), dash(at), **more))
-    layout: dict[str, object] = {"showlegend": len(groups) > 1}
+        x = own["x"] if axis.is_numeric else own["x"] + 0.06 * (at - (len(drawn) - 1) / 2)
+        # As text, since the page rounds numbers, and a varied value may be tiny.
+        traces.append(line(str(name), [str(each) for each in x], own["mean"], colour(at), dash(at), **more))
+    layout: dict[str, object] = {"showlegend": len(groups) > 1, "xaxis": {"type": "linear"}}
     if not axis.is_numeric:
-        layout["scattermode"], layout["scattergap"] = "group", 0.7
+        ticks = {"tickvals": list(range(len(axis.labels))), "ticktext": axis.labels}
+        layout["xaxis"] = ticks | {
+            "type": "linear",
+            "range": [-0.5, len(axis.labels) - 0.5],
+            "zeroline": False,
+        }
     elif len(values := np.array(axis.labels, dtype=float)) <= 12:
         wide = values.min() > 0 and values.max() >= 20 * values.min()
-        ticks = {"tickvals": values.tolist(), "ticktext": [str(label) for label in axis.labels]}
+        ticks = {"tickvals": (texts := [str(label) for label in axis.labels]), "ticktext": texts}
         layout["xaxis"] = ticks | {"type": "log" if wide else "linear"}
     x_title = "" if axis.name == NAMED else axis.name
     x_title += f" (the first {_MOST_LINES} of {len(groups)} lines)" * (len(groups) > _MOST_LINES)

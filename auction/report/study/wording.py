@@ -6,8 +6,8 @@ from typing import Any
 from auction.report.blocks import number
 from auction.report.wording import count, words
 from auction.study.axes import NAMED
-from auction.study.loading import Study
 from auction.study.metrics.names import MARKETS, family_of, unit_of
+from auction.study.plan import Study
 
 RULES = {
     "min_bid": "minimum bid",

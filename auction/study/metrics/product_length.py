@@ -6,22 +6,21 @@ from typing import Any
 import pandas as pd
 
 from auction.study.cargo import digest_of
-from auction.study.loading import Variant
+from auction.study.plan import Variant
 from clearing.grid import parse_minutes
 
 _FOLLOW_THE_PRODUCT = ("product", "bids", "requirement")
 
 
-def shut_out_by_length(variants: list[Variant], values: pd.DataFrame) -> dict[str, pd.Series]:
-    """What the simulated bidders have under the shortest product, less what they have under a variant's own.
+def with_product_length(variants: list[Variant], values: pd.DataFrame) -> pd.DataFrame:
+    """Add what the simulated bidders have under the shortest product, less what they have under a variant's own.
 
     `values` are by variant, seed and day. A variant is set against those that differ from it in products
-    alone, and has no such metric where there is none.
+    alone, and has no such metric where there is none. The market's total takes it in only if all variants have it.
     """
     alike = defaultdict(list)
     for at, variant in enumerate(variants):
         alike[digest_of(_apart_from_products(variant))].append(at)
-    metrics = {}
     for market in ("fcr", "afrr"):
         if (name := f"available_mw_hours.{market}") not in values:
             continue
@@ -31,10 +30,16 @@ def shut_out_by_length(variants: list[Variant], values: pd.DataFrame) -> dict[st
             for at in available.keys() & group:
                 shortest = _shortest(market, variants[at], {other: variants[other] for other in group})
                 if shortest in available:
-                    lost[at] = (available[shortest] - available[at]).dropna()
+                    lost[at] = available[shortest] - available[at]
         if lost:
-            metrics[f"shut_out_mw_hours.{market}.product_length"] = pd.concat(lost, names=["variant"])
-    return metrics
+            total, by_length = (
+                f"shut_out_mw_hours.{market}",
+                pd.concat(lost, names=["variant"]).reindex(values.index),
+            )
+            values = values.assign(**{f"{total}.product_length": by_length})
+            if by_length[values[total].notna()].notna().all():
+                values[total] += by_length
+    return values
 
 
 def _shortest(market: str, own: Variant, group: dict[int, Variant]) -> int | None:

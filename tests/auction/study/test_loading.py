@@ -119,3 +119,10 @@ def test_the_command_line_replaces_or_pins_what_the_file_varies(tmp_path):
 def test_a_study_saved_on_windows_opens(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes('[study]\r\nbase = "campus"\r\ndays = 2\r\n'.encode(encoding))
     assert len(auction.load_study(tmp_path / "s.toml").variants[0].calendar.dates) == 2
+
+
+def test_a_varied_price_cap_and_a_cut_product_are_warned_of(tmp_path):
+    changes = {"markets.fcr.product": "1w", "study.days": 2}
+    cut, cap = auction.load_study(write(tmp_path), {"markets.fcr.price_cap": [50, 99]}, changes).warnings
+    assert "study.carry_over = true" in cut and "valuation" in cap
+    assert not auction.load_study(tmp_path, {MIN_BID: [5, 1]}).warnings

@@ -100,6 +100,7 @@ def test_what_each_rule_shuts_out_of_a_simulated_plant(tmp_path):
     assert values(result, "shut_out_mw_hours.fcr.product_length") == approx([6, 0])
     assert values(result, "shut_out_mw_hours.fcr.min_bid") == approx([10, 2.5])
     assert values(result, "shut_out_mw_hours.fcr.bid_step") == approx([0, 0.5])
+    assert values(result, "shut_out_mw_hours.fcr") == approx([16, 3])
     assert values(result, "peak_load_mw") == approx([3, 3])
 
 

@@ -19,6 +19,7 @@ from clearing.reserve.result import ReserveResult
 
 __all__ = ["audit_joint"]
 
+_REPLACED = ("merit_order", "pro_rata", "reserve-merit-order")
 _UNREADABLE = ("rows", "reserve-awards")
 _ADMITTED = ["accepted", "partly_accepted", "paradoxically_rejected", "opportunity_cost"]
 _ADMITTED += ["at_the_money", "out_of_the_money", "export_limit"]
@@ -43,10 +44,7 @@ def audit_joint(result: AuditedJointly) -> list[Violation]:
         return own
     seen = Evidence(result.day_ahead)
     capacity = Capacity(seen, list(result.reserves.values()), result.headrooms)
-    replaced = {"merit_order", "pro_rata", "reserve-merit-order"}
-    if capacity.reserved_mw.any():  # energy that reserve forces or displaces can be worth more than any bid
-        replaced.add("price_limit")
-    violations = [violation for violation in own if violation.rule not in replaced]
+    violations = [violation for violation in own if violation.rule not in _REPLACED]
     violations += [*capacity.check(), *_check_steps(seen, capacity), *_check_profit(seen, capacity)]
     for call in result.calls:
         violations += _check_reserve(result.reserves[call.market.name], call.held_mw, capacity)
@@ -158,11 +156,11 @@ def _check_reserve(result: ReserveResult, held_mw: np.ndarray | None, capacity: 
             is_held & (abs(ledger.awarded_mw - held_mw) > MW),
             lambda row: f"{ledger.name_bid(row)} got {ledger.awarded_mw[row]:g} MW, not its {held_mw[row]:g}",
         ),
-        *([] if takes_prices else _check_demand(ledger, cell_price, lumpy)),
+        *([] if takes_prices else _check_demand(ledger, cell_price)),
     ]
 
 
-def _check_demand(ledger: Ledger, price: np.ndarray, lumpy: Flags) -> list[Violation]:
+def _check_demand(ledger: Ledger, price: np.ndarray) -> list[Violation]:
     required_mw, unmet_mw = ledger.by_cell(ledger.result.procurement, "required_mw", "unmet_mw")
     cap, spare_mw = ledger.rules.price_cap, ledger.over_auction(ledger.cell_mw + unmet_mw - required_mw)
     worth_left, bought_mw = np.full(ledger.size, -np.inf), required_mw - ledger.fixed_mw
@@ -170,6 +168,8 @@ def _check_demand(ledger: Ledger, price: np.ndarray, lumpy: Flags) -> list[Viola
         bought_mw[cell] -= mw
         if bought_mw[cell] < -MW:
             worth_left[cell] = max(worth_left[cell], worth)
+    whole = ledger.accepted & (ledger.min_mw > ledger.rules.award_step_mw + 1e-6)
+    lumpy = ledger.over_auction(total_by(ledger.cell[whole], ledger.mw[whole], ledger.size)) > 0
     least = np.where(unmet_mw > MW, cap, worth_left)
     return [
         *found(

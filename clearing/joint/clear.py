@@ -56,9 +56,8 @@ def clear_jointly(
         best,
         own_rows=model.own_rows,
     )
-    sharing = [headroom.bidder for headroom in headrooms]
     reserves = {
-        reserve.tender.market.name: _reserve_result(reserve, values, price, sharing)
+        reserve.tender.market.name: _reserve_result(reserve, values, price, model.sharing)
         for reserve, price in zip(model.reserves, prices.reserves, strict=True)
     }
     return JointResult(energy, reserves, tuple(calls), tuple(headrooms))

@@ -86,8 +86,7 @@ def _yielding(reserve: Reserve) -> tuple[Ints, Ints]:
     lumpy, tender, columns = reserve.is_lumpy, reserve.tender, reserve.columns
     bids = reserve.awarded[lumpy[tender.area]]
     if reserve.outside_price is not None:  # that price cannot rise to meet a bid
-        stiff = (tender.min_mw > 0) | ~np.isnan(reserve.held_mw) | (tender.market.rules.award_step_mw > 0)
-        return reserve.awarded[stiff], reserve.awarded[stiff]
+        return reserve.awarded[reserve.is_stiff], reserve.awarded[reserve.is_stiff]
     steps = columns["forgone"][: len(tender.needs.step_area)][lumpy[tender.needs.step_area]]
     return np.concatenate([bids, steps, columns["unmet"][lumpy]]), columns["surplus"][lumpy]
 

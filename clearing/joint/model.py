@@ -41,6 +41,7 @@ class JointModel:
     problem: Problem
     own_rows: Ints
     reserves: list[Reserve]
+    sharing: list[str]  # the bidders whose energy and reserve share a headroom
 
     @classmethod
     def of(
@@ -67,12 +68,21 @@ class JointModel:
         for reserve in reserves:
             held = ~np.isnan(reserve.held_mw)
             arrays.lower[reserve.awarded[held]] = arrays.upper[reserve.awarded[held]] = reserve.held_mw[held]
-        return cls(auction, Problem(others, arrays, supply, parts.columns), own_rows, reserves)
+        return cls(auction, Problem(others, arrays, supply, parts.columns), own_rows, reserves, sharing)
 
     @cached_property
     def integers(self) -> Ints:
         """Of the reserve markets."""
         return np.concatenate([np.zeros(0, np.int64), *(reserve.integers for reserve in self.reserves)])
+
+    @cached_property
+    def sharing_stores(self) -> Ints:
+        """The columns of the storage bids that stand behind reserve."""
+        columns, stores = self.problem.columns, [bid.bidder in self.sharing for bid in self.auction.storage]
+        own = [
+            columns[name][stores].ravel() for name in ("storage-charged", "storage-soc") if name in columns
+        ]
+        return np.concatenate([np.zeros(0, np.int64), *own])
 
     def with_problem(self, problem: Problem) -> "JointModel":
         """After its storage bids were revised."""

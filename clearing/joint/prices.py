@@ -20,6 +20,7 @@ from clearing.solver.program import Arrays, Term, matrix_of
 class Prices:
     energy: Floats  # by node
     reserves: list[Floats]  # by market, then area
+    node_duals: Floats  # the energy prices before the floor is applied
     row_duals: Floats
 
 
@@ -39,7 +40,19 @@ def choose_prices(outcome: Quantities) -> Prices:
         _published(reserve, price, outcome.values[reserve.awarded])
         for reserve, price in zip(model.reserves, by_market, strict=False)
     ]
-    return Prices(energy, reserves, point[nodes : nodes + len(outcome.held.row_lower)])
+    return Prices(
+        _floored(outcome, energy), reserves, energy, point[nodes : nodes + len(outcome.held.row_lower)]
+    )
+
+
+def _floored(outcome: Quantities, prices: Floats) -> Floats:
+    """Where downward reserve waits for a buyer of energy, the dual can lie far below every bid."""
+    model = outcome.model
+    for reserve in model.reserves:
+        forces_output = reserve.goes("down") & np.isin(reserve.bidder, model.sharing)
+        if (outcome.values[reserve.awarded[forces_output]] > TOLERANCE_MW).any():
+            return np.maximum(prices, np.fmin(model.auction.market.price_floor, model.auction.outside_price))
+    return prices
 
 
 def _floor(reserve: Reserve) -> Floats:

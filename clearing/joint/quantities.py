@@ -59,7 +59,15 @@ def _search_steps(model: JointModel) -> Point:
     live = LiveAuction(problem, problem.arrays, near, LEVELS_FOR_A_SEARCH)
     problem.make_whole(live.program)
     live.program.set_integer(model.integers)
-    return live.solve(mip_max_nodes=problem.auction.market.rules.search_nodes)
+    nodes = problem.auction.market.rules.search_nodes
+    found = live.solve(mip_max_nodes=nodes)
+    spare = np.concatenate([reserve.spare_lots(found.values) for reserve in model.reserves])
+    if not len(spare):
+        return found
+    # Steps that cost nothing lie within any gap, so the search may have bought too many.
+    steps = np.rint(found.values[model.integers])
+    live.program.set_bounds(model.integers, steps * ~np.isin(model.integers, spare), steps)
+    return replace(live.solve(mip_max_nodes=nodes, mip_rel_gap=0, mip_abs_gap=0), bound=found.bound)
 
 
 def _in_rounds(
@@ -77,7 +85,9 @@ def _in_rounds(
             if count == 1 or not len(steps):
                 raise
             return model, None, count
-        point, values = cleared.point, share_storage(problem, cleared.held, cleared.point)
+        # Stores that bid alike may hold different reserve, so theirs is no tie to even out.
+        point, stores = cleared.point, model.sharing_stores
+        values = share_storage(problem, fixed(cleared.held, stores, point.values[stores]), point)
         prices = point.prices.clip(market.price_floor, market.price_cap)
         tentative = DayAheadResult(model.auction, model.dispatch(values), prices, cleared.gap, before + count)
         tighter = revised(problem, live, revise(tentative) or ()) if revise else None

@@ -11,6 +11,7 @@ from clearing.joint.call import ReserveCall
 from clearing.reserve.clear import clear_reserve
 from clearing.reserve.model import ReserveTerms, add_reserve
 from clearing.reserve.tender import Tender, screen
+from clearing.reserve.volumes import TOLERANCE_MW
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -68,11 +69,17 @@ class Reserve:
         return self.tender.hours[self.tender.needs.auction]
 
     @cached_property
+    def is_stiff(self) -> Flags:
+        """By bid: its award cannot move freely."""
+        return (
+            (self.tender.min_mw > 0) | ~np.isnan(self.held_mw) | (self.tender.market.rules.award_step_mw > 0)
+        )
+
+    @cached_property
     def is_lumpy(self) -> Flags:
-        """By area: its auction has an award that cannot move freely, so no price need suit every bid."""
+        """By area: its auction has such a bid, so there may be no price that suits every bid."""
         tender = self.tender
-        stiff = (tender.min_mw > 0) | ~np.isnan(self.held_mw) | (tender.market.rules.award_step_mw > 0)
-        return total_by(tender.auction, stiff, tender.needs.auction_count)[tender.needs.auction] > 0
+        return total_by(tender.auction, self.is_stiff, tender.needs.auction_count)[tender.needs.auction] > 0
 
     def welfare(self) -> tuple[Ints, Floats]:
         """Columns, and the money for each unit of them."""
@@ -82,7 +89,21 @@ class Reserve:
                 tender.area
             ]
         labels, money = self.terms.welfare.vars.values.ravel(), self.terms.welfare.coeffs.values.ravel()
+        # On its own the market puts a trace on top of the cap, which would show in the energy price.
+        unmet = np.isin(labels, self.columns["unmet"])
+        money = money.copy()
+        money[unmet] = (
+            -tender.market.rules.price_cap * self.area_hours[labels[unmet] - self.columns["unmet"][0]]
+        )
         return labels[labels >= 0], money[labels >= 0]
+
+    def spare_lots(self, values: Floats) -> Ints:
+        """The columns of whole steps in auctions that buy more than they need."""
+        tender = self.tender
+        if "lots" not in self.columns or self.outside_price is not None:
+            return np.zeros(0, np.int64)
+        surplus_mw = tender.needs.by_auction(values[self.columns["surplus"]])
+        return self.columns["lots"][: len(tender.mw)][surplus_mw[tender.auction] > TOLERANCE_MW]
 
     def goes(self, way: str) -> Flags:
         directions = np.array(self.tender.market.directions)

@@ -21,11 +21,15 @@ def share_ties(outcome: Quantities, prices: Prices) -> Floats:
     """Only what is indifferent at the prices moves, so welfare and prices stay. Stores keep their energy."""
     model, problem, values = outcome.model, outcome.model.problem, outcome.values
     lots = np.concatenate([_NO_COLUMNS, *(each.columns.get("lots", _NO_COLUMNS) for each in model.reserves)])
-    kept = [problem.labels(name) for name in STORAGE if name != "storage-selling"]
+    kept = [problem.labels(name) for name in STORAGE]
     kept += [each.columns["surplus"] for each in model.reserves if each.outside_price is None]
-    held = fixed(outcome.held, np.concatenate(kept), values[np.concatenate(kept)])
+    ratio = values[problem.labels("block-ratio")]
+    held = replace(problem, arrays=outcome.held).holding(
+        values, (ratio > 1e-9) | (problem.auction.blocks.min_ratio == 0)
+    )
+    held = fixed(held, np.concatenate(kept), values[np.concatenate(kept)])
     held.lower[lots], held.upper[lots] = 0, np.inf
-    point = Point(values, outcome.welfare, outcome.bound, prices.energy, prices.row_duals, values)
+    point = Point(values, outcome.welfare, outcome.bound, prices.node_duals, prices.row_duals, values)
     best, level_mwh = _equally_good(problem, held, point)
 
     best = _in_order_of_id(model, best)

@@ -106,6 +106,23 @@ def test_a_store_keeps_the_energy_behind_its_reserve(duration, sold_mw, price):
     assert prices(result)[-1] * 3 == approx(price)
 
 
+def test_twin_stores_that_hold_different_reserve_trade_differently():
+    # One indivisible megawatt, behind which the store keeps 1 of its 4 MWh.
+    where, power = market(2, outside=[50, 20]), np.full(2, 10.0)
+    stores = [battery(name, 2, 4, 10, soc_start_mwh=4) for name in "ab"]
+    headrooms = [Headroom(name, -power, power, name, np.zeros(2), np.full(2, 4.0)) for name in "ab"]
+    calls = [call(where, [offer(name, 1) for name in "ab"], 1, bid_step_mw=1, energy_duration="1h")]
+    result = cleared(book(storage=stores), where, calls, headrooms)
+    assert sorted(mw[0] for mw in result.day_ahead.sold_mw.values()) == approx([3, 4])
+    assert prices(result)[-1] == approx(30 / 2)
+
+
+def test_steps_that_cost_nothing_are_not_bought_beyond_the_requirement():
+    result = with_two_plants([offer("dear", 40), offer("other", 40)], 10, bid_step_mw=1)
+    assert reserve_mw(result) == {"dear": 5, "other": 5}
+    assert prices(result) == [50, 0]
+
+
 def test_a_whole_step_is_priced_at_its_dearest_part():
     # The first 2 of 5 MW are idle, and 3 are worth 30 each: 18 on average, which beats 25 from `other`.
     offers = [offer("cheap", 10), offer("other", 10, 25)]
@@ -131,7 +148,21 @@ def test_an_elastic_requirement_stops_at_the_opportunity_cost():
 def test_reserve_goes_unmet_where_it_costs_more_than_the_cap():
     result = with_two_plants([offer("cheap", 40)], 10, demand_mw=96, price_cap=25)
     assert result.reserves["afrr"].procurement["unmet_mw"].sum() == approx(6)
-    assert prices(result) == approx([20 + 25, 25], abs=1e-4)
+    assert prices(result) == [20 + 25, 25]
+
+
+def test_downward_reserve_without_a_buyer_leaves_energy_at_the_floor():
+    result = with_two_plants([offer("cheap", 40, 0, "down")], {"mw": 10, "direction": "down"}, demand_mw=4)
+    assert reserve_mw(result) == {"cheap": 4}
+    assert prices(result, "down") == [-500, 10_000]
+
+
+def test_tied_blocks_stay_whole():
+    where = market(2)
+    plans = [block(name, "buy", mw, 900, group="g") for name, mw in (("early", [5, 0]), ("late", [0, 5]))]
+    calls = [call(where, [offer("cheap", 40)], 10)]
+    result = cleared(book(*two_plants(periods=2), *plans), where, calls, [plant("cheap", 100, 2)])
+    assert sorted(awarded(result.day_ahead)[name] for name in ("early", "late")) == [0, 5]
 
 
 def test_a_product_without_bids_is_priced_at_the_cap():

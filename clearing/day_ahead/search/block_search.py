@@ -19,6 +19,7 @@ from clearing.day_ahead.search.selection import Selection
 from clearing.solver import InfeasibleError
 
 REJECTED, OPEN, ACCEPTED = -1, 0, 1
+PARADOXES_BETWEEN_REPAIRS = 5
 SMALL_BOOK = 16
 """With this many blocks or fewer, the search runs to its end."""
 
@@ -33,7 +34,7 @@ class BlockSearch:
         self._offered = problem.arrays.upper[self._ratio]
         self._own = problem.arrays.matrix[:, self._ratio].T.tocsr()
         self._queue: list[tuple[float, int, np.ndarray]] = []
-        self._arrival = itertools.count()
+        self._arrival, self._paradoxes = itertools.count(), itertools.count()
         self._best: Selection | None = None
         self._to_beat = -np.inf
         self._nodes = 0
@@ -68,7 +69,9 @@ class BlockSearch:
         node[(node == OPEN) & (gain > room)] = ACCEPTED
         cut = self._problem.below_min_ratio(point.values)
         if cut.any():
-            block = np.argmax(cut * blocks.volume_mwh * np.minimum(ratio, blocks.min_ratio - ratio))
+            block = np.argmax(
+                np.where(cut, blocks.volume_mwh * np.minimum(ratio, blocks.min_ratio - ratio), -1)
+            )
             self._push(point.welfare, _with(node, block, ACCEPTED))
             return _with(node, block, REJECTED)
         accepted = ratio > 1e-9
@@ -76,6 +79,8 @@ class BlockSearch:
         if loses.any():
             divisible = self._solve(np.where(accepted, OPEN, REJECTED))
             if divisible is None or divisible.welfare > point.welfare + 1e-6 + 1e-14 * abs(point.welfare):
+                if next(self._paradoxes) % PARADOXES_BETWEEN_REPAIRS == 0:
+                    self._repair(node)
                 return self._reject_one(node, point, accepted, np.maximum(gain, 0) * ratio)
         if self._has_prices_within_limits(point, accepted, loses.any()):
             self._keep(point, accepted)
@@ -84,6 +89,18 @@ class BlockSearch:
             self._push(point.welfare, _with(node, block, ACCEPTED))
             node = _with(node, block, REJECTED)
         return self._reject_one(node, point, accepted, np.zeros(len(ratio)))
+
+    def _repair(self, node: np.ndarray) -> None:
+        """Look nearby for a good selection. One that is reached by rejections alone has no loser."""
+        released = np.where(node == REJECTED, REJECTED, OPEN)
+        stake = self._blocks.volume_mwh * np.where(node == ACCEPTED, 1e-3, 1)
+        while (point := self._solve(released)) and point.welfare > self._to_beat:
+            ratio, cut = point.values[self._ratio], self._problem.below_min_ratio(point.values)
+            if not cut.any():
+                if self._has_prices_within_limits(point, ratio > 1e-9, unproven=False):
+                    self._keep(point, ratio > 1e-9)
+                return
+            released[np.argmax(np.where(cut, stake * (1 - ratio), -1))] = REJECTED
 
     def _reject_one(
         self, node: np.ndarray, point: Point, accepted: np.ndarray, cost: Floats

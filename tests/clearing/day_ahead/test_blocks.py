@@ -71,6 +71,14 @@ def test_children_may_carry_a_parent_and_never_the_reverse():
     assert status(cleared(book(*load, *too_heavy)))["child"] == "parent_rejected"
 
 
+def test_a_parent_without_volume_does_not_hold_back_its_child():
+    family = step("parent", "sell", 0, 10, type="block", scope="test") + block(
+        "child", "sell", [10], 20, parent="parent", min_ratio=0.2
+    )
+    others = [block(f"b{n}", "sell", [1], 90) for n in range(3)]
+    assert awarded(cleared(book(family, *others, step("d", "buy", 5, 50))))["child"] == approx(5)
+
+
 def test_names_of_groups_are_each_bidders_own():
     options = [
         block(name, "buy", profile, 99, bidder=bidder, group="g", scope="")

@@ -15,6 +15,8 @@ from pathlib import Path
 
 import psutil
 
+from auction.study.writing import STORE_FOLDER
+
 DATA = Path(os.environ.get("FLEETCLEAR_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FORMATS = ("asap", "steps", "exact")
 YEAR_DAYS = 364  # the file ends in the first hour of 31 December
@@ -24,6 +26,7 @@ SHORT_DAYS = 30
 @dataclass
 class Measured:
     seconds: float = 0.0
+    running_s: float = 0.0  # from the first run stored to the last
     main_mb: float = 0.0
     worker_mb: float = 0.0
 
@@ -45,6 +48,8 @@ def measure(days: int, workers: int, folder: Path) -> Measured:
     measured.seconds = time.perf_counter() - start
     if main.returncode:
         raise SystemExit(f"the study ended with status {main.returncode}")
+    stored = [entry.stat().st_mtime for entry in (folder / STORE_FOLDER).iterdir()]
+    measured.running_s = max(stored) - min(stored)
     return measured
 
 
@@ -66,6 +71,9 @@ def main(long_days: int) -> None:
         same = len({Path(scratch, folder, "results.csv").read_bytes() for folder in ("one", "two")}) == 1
     one, two, long, _ = found.values()
     print(f"\nTwo workers are {one.seconds / two.seconds:.2f} times as fast as one, start-up included.")
+    print(
+        f"From the first finished run to the last, they are {one.running_s / two.running_s:.2f} times as fast."
+    )
     print(f"Their results.csv is {'identical' if same else 'NOT identical'}.")
     print(
         f"From {SHORT_DAYS} days to {long_days}, memory grows {long.worker_mb / two.worker_mb:.2f} times in a "

@@ -23,7 +23,7 @@ def sections(result: StudyResult) -> Iterator[Section]:
     by_kind = _changes(result, "kind_surplus", kind_name)
     by_party = _changes(result, "surplus", lambda name: words(name) if name in OTHER_PARTIES else name)
     first = next(reversed(by_party), "")
-    most = f" The {_MOST_BARS} largest changes are drawn at most, and none that is zero."
+    most = f" Up to {_MOST_BARS} changes, the largest, are drawn."
     yield Section(
         "Winners and losers",
         [

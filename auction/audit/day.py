@@ -84,6 +84,8 @@ def _bidder_records(
             delivery.shortfall_kwh,
             dict(delivery.figures),
             kept,
+            tables=delivery.tables,
+            reserve_rules=case.settings.markets.reserves,
         )
         if name in responses:
             met = responses[name]["delivered_mw"] / responses[name]["requested_mw"]

@@ -1,5 +1,6 @@
 """One bidder's day as the result tables tell it, and the checks that all kinds share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from clearing.arrays import Flags, Floats
 from clearing.audit.violation import Violation
 from clearing.grid import MINUTE, TimeGrid
+from clearing.reserve import ReserveRules
 
 TOLERANCE_KWH = 2e-3
 
@@ -34,6 +36,8 @@ class BidderRecord:
     figures: dict[str, float]
     memory: dict[str, Any]
     violations: list[Violation] = field(default_factory=list)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # its own result tables
+    reserve_rules: Mapping[str, ReserveRules] = field(default_factory=dict)
     grid_fees_due: dict[str, float] = field(default_factory=dict)  # by item, as the kind's audit finds them
 
     @property

@@ -1,0 +1,100 @@
+"""A day's rows of `pool_members`, laid beside the timetable and the minute schedule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from auction.audit.record import BidderRecord
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Flags, Floats, ends_run, running_total_by, spread, starts_run, total_by
+from clearing.grid import parse_minutes
+
+
+class Kind(NamedTuple):
+    """What a pool's name says: single values, or one for each row."""
+
+    up: Any
+    down: Any
+    charging: Any
+    fcr: Any
+    margin: Any
+    lasting_h: Any
+
+
+class Members:
+    """Arrays are by row, and the rows are in the order of the sessions and of time."""
+
+    def __init__(self, timetable: Timetable, cars: int, record: BidderRecord) -> None:
+        self._record, first, stands = record, record.first_minute, timetable.stands
+        comes, leaves = ((minute - first).clip(0, record.minutes) for minute in (stands.start, stands.end))
+        today = np.flatnonzero((leaves > comes) & (stands.vehicle < cars) & (stands.max_kw > 0))
+        self.rows = record.tables.get("pool_members", pd.DataFrame())
+        self.cover_every_stay = not len(today) and not len(self.rows)
+        if not len(self.rows) or not len(today):
+            return
+        self._names = pd.Index(pd.unique(timetable.vehicles.name[stands.vehicle[today]]))
+        self.rows = self.rows.iloc[np.argsort(self._key(self.rows), kind="stable")]
+        self.start, self.end = record.minute_of(self.rows["start"]), record.minute_of(self.rows["end"])
+        code = self._names.get_indexer(timetable.vehicles.name[stands.vehicle[today]])
+        stay = np.searchsorted(code * (record.minutes + 1) + comes[today], self._key(self.rows), "right") - 1
+        stand, self.first = today[stay], starts_run(stay)
+        self.cover_every_stay = bool(
+            self.first.sum() == len(today)
+            and (code[stay] == self._names.get_indexer(self.rows["vehicle"])).all()
+            and (self.end > self.start).all()
+            and (self.start == np.where(self.first, comes[stand], np.roll(self.end, 1))).all()
+            and (self.end == leaves[stand])[ends_run(stay)].all()
+        )
+        if not self.cover_every_stay:
+            return
+        self.car, self.max_kw = stands.vehicle[stand], stands.max_kw[stand]
+        later_kwh = (stands.end[stand] - first - self.end) / 60 * self.max_kw * timetable.efficiency
+        vehicles = timetable.vehicles
+        self.floor_kwh = np.maximum(vehicles.min_kwh[self.car], vehicles.end_kwh[self.car] - later_kwh)
+        self._read_schedule(timetable.efficiency)
+
+    def _key(self, rows: pd.DataFrame) -> np.ndarray:
+        code = self._names.get_indexer(rows["vehicle"])
+        return code * (self._record.minutes + 1) + self._record.minute_of(rows["start"])
+
+    def _read_schedule(self, efficiency: float) -> None:
+        schedule, stride = self._record.schedule, self._record.minutes + 1
+        key, kwh = self._key(schedule), np.zeros(len(self._names) * stride)
+        kwh[key[key >= 0]] = schedule["grid_kwh"].to_numpy(dtype=float)[key >= 0]
+        row, minute = spread(self._key(self.rows), self.end - self.start)
+        kwh, begins = kwh[minute], np.flatnonzero(starts_run(row))
+        self.least_kw, self.most_kw = (
+            60 * np.minimum.reduceat(kwh, begins),
+            60 * np.maximum.reduceat(kwh, begins),
+        )
+        self.stored_kwh = np.add.reduceat(np.where(kwh > 0, kwh * efficiency, kwh / efficiency), begins)
+
+    def kind(self, name: str) -> Kind:
+        market, _, way = name.partition("_")
+        if (rules := self._record.reserve_rules.get(market)) is None:
+            return Kind(False, False, name == "charging", False, 0.0, 0.0)
+        lasting_h = parse_minutes(rules.energy_duration) / 60
+        return Kind(way != "down", way != "up", False, market == "fcr", rules.power_margin, lasting_h)
+
+    def pool(self, column: str) -> Kind:
+        codes, names = pd.factorize(self.rows[column])
+        return Kind(*(np.array(values)[codes] for values in zip(*map(self.kind, names), strict=True)))
+
+    def running(self, values: Floats) -> Floats:
+        """Each car's total so far."""
+        return running_total_by(self.car, values)
+
+    def pooled_kw(self, name: str) -> Floats:
+        """By minute: the shares of a pool's members."""
+        size = self._record.minutes + 1
+        if not len(self.rows):
+            return np.zeros(size - 1)
+        kw = (self.rows["kw"] * (self.rows["pool"] == name)).to_numpy()
+        return (total_by(self.start, kw, size) - total_by(self.end, kw, size)).cumsum()[:-1]
+
+    def flag(self, rule: str, broken: Flags, what: str) -> None:
+        if broken.any():
+            table = np.zeros((len(self._names), self._record.minutes), dtype=bool)
+            table[self._names.get_indexer(self.rows["vehicle"])[broken], self.start[broken]] = True
+            self._record.flag(rule, table, what, names=self._names)

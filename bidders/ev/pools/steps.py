@@ -1,0 +1,64 @@
+"""From a mix of rosters to a plan: volumes within the market's rules, and then one roster for each car."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bidders.ev.pools.master import Master
+from bidders.ev.pools.whole import Outcome, add_market_rules, settle
+from clearing.arrays import Floats
+
+_SEARCHES, _ROUNDS_BETWEEN = 2, 2
+_ENOUGH = 3e-3  # of the gain
+_SEARCH: dict[str, Any] = {
+    "mip_max_nodes": 200,
+    # With so few integers, plain branching is quicker than HiGHS's heuristics and restarts.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
+}
+_ROUNDINGS = 5
+_SPARE_WORTH = 3  # times the volume's own
+
+
+def in_steps(master: Master) -> Floats:
+    """The best admissible volumes that the master's mix of rosters was found to hold."""
+    volumes, size = master.links.volumes, len(master.links.volumes)
+    upper_kw = master.links.fleet.upper[:size]
+    ruled = np.flatnonzero((volumes.least_kw + volumes.step_kw > 0) & (upper_kw > 0))
+    kw = volumes.admissible_kw(master.solution.values[:size])
+    for _ in range(_SEARCHES if len(ruled) else 0):
+        program = master.program.copy()
+        program.set_bounds(ruled, 0, upper_kw[ruled])
+        add_market_rules(program, ruled, volumes[ruled], upper_kw[ruled])
+        found = program.solve(mip_abs_gap=_ENOUGH * master.gain, **_SEARCH).values[:size]
+        kw = volumes.admissible_kw(found + 1e-2)
+        master.program.set_bounds(ruled, (np.minimum(kw, found) - 1e-2).clip(min=0)[ruled], kw[ruled])
+        master.solution = master.program.solve()
+        for _ in range(_ROUNDS_BETWEEN):
+            master.improve()
+    return kw
+
+
+def rounded(master: Master, aim_kw: Floats) -> Outcome:
+    """Where rounding leaves a pool just short of its volume, the next attempt keeps more to spare in it."""
+    links, program, size = master.links, master.program, len(aim_kw)
+    volumes, volume, car_kw = links.volumes, np.arange(size), master.cars.most_kw.max()
+    fixed = (volumes.step_kw > 0) | ((aim_kw == 0) & (volumes.least_kw > 0))
+    wanted_kw = np.where(fixed | volumes.sold, aim_kw, volumes.least_kw)
+    program.set_bounds(volume, 0, np.where(fixed, aim_kw, links.fleet.upper[:size]))
+    program.set_costs(volume, links.fleet.cost[:size] * links.insistence)
+    in_pool_rows = sparse.csc_array(links.fleet.matrix[: master.cars.charging * master.cars.slots, :size])
+    spare = program.add_matrix_columns(in_pool_rows, 0, 0, _SPARE_WORTH * volumes.worth)
+    spare_kw, outcomes = np.zeros(size), []
+    for _ in range(_ROUNDINGS):
+        program.set_bounds(spare, 0, spare_kw)
+        outcomes.append(settle(master.model, links, master.rounded().pool, aim_kw, program.settings))
+        if not (short := outcomes[-1].volume_kw < wanted_kw - 1e-3).any():
+            break
+        spare_kw += short * car_kw * 0.7
+    return max(outcomes, key=lambda outcome: outcome.value)

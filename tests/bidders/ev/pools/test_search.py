@@ -1,0 +1,142 @@
+"""The search and its bound, against the paper's equations solved by enumeration."""
+
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from bidders.ev.pools.cars import IDLE, describe_cars
+from bidders.ev.pools.links import Volumes, link
+from bidders.ev.pools.model import build_model
+from bidders.ev.pools.paths import best_rosters
+from bidders.ev.pools.proof import bound_each_car
+from bidders.ev.pools.scenarios import shares_of
+from bidders.ev.pools.search import Search
+from bidders.ev.pools.settings import ActivationScenario
+from bidders.ev.pools.whole import solve_exactly
+from bidders.vehicles.timetable import Sites, Stands, Timetable, Trips, Vehicles
+from clearing.reserve import ReserveRules
+from clearing.settings import SolverSettings
+
+SOLVER, EFFICIENCY, MAX_KW, MIN_KWH, MAX_KWH = SolverSettings(), 0.9, 10, 5, 50
+SERVICES = {
+    ("fcr", "symmetric"): ReserveRules(symmetric=True, power_margin=0.25),
+    ("afrr", "up"): ReserveRules(energy_duration="1h"),
+    ("afrr", "down"): ReserveRules(energy_duration="1h"),
+}
+SCENARIOS = [
+    ActivationScenario(up=0.3, fcr=0.1),
+    ActivationScenario(down=0.2, fcr=-0.1),
+    ActivationScenario(up=0.1, down=0.1),
+]
+FCR, UP, DOWN, CHARGING = range(4)
+
+
+def random_cars(seed, count, slots, *, ragged, baseline_rule=True):
+    random, none = np.random.default_rng(seed), np.zeros(0, dtype=int)
+    comes = random.integers(0, 20 * slots, count) * ragged
+    leaves = 60 * slots - random.integers(0, 20 * slots, count) * ragged
+    start_kwh = random.uniform(12, 30, count)
+    names, ones = np.arange(count).astype(str), np.ones(count)
+    timetable = Timetable(
+        60 * slots,
+        Vehicles(names, MIN_KWH * ones, MAX_KWH * ones, start_kwh, start_kwh + random.uniform(-2, 12, count)),
+        Trips(none, none, none, np.zeros(0)),
+        Stands(np.arange(count), comes, leaves, np.zeros(count, dtype=int), MAX_KW * ones),
+        Sites(np.array([""]), np.array([count]), np.array([np.inf]), np.array([False])),
+        EFFICIENCY,
+    )
+    return describe_cars(
+        timetable,
+        60 * np.arange(slots + 1),
+        SERVICES,
+        {service: shares_of(service, SCENARIOS, np.arange(slots)) for service in SERVICES},
+        energy_price=np.repeat(random.uniform(0.04, 0.08, slots), 60),
+        wear_cost=lambda car, _: np.full(len(car), 0.02),
+        pool_before=np.full(count, IDLE),
+        baseline_rule=baseline_rule,
+    )
+
+
+def by_enumeration(start_kwh, target_kwh, worth, baseline_rule):
+    """Every sequence of pools that equation 32 admits, with one charge for each scenario."""
+    slots, best = len(worth), -np.inf
+    floor_kwh = np.maximum(MIN_KWH, target_kwh - MAX_KW * EFFICIENCY * np.arange(slots)[::-1])
+    for pools in product([IDLE, FCR, UP, DOWN, CHARGING], repeat=slots):
+        changes = pairwise(pools)
+        if baseline_rule and any(new in (FCR, UP, DOWN) and old not in (IDLE, new) for old, new in changes):
+            continue
+        rows, limits, pools = [], [], list(pools)
+        lasting_up = np.diag(np.array([0.25, 1, 0, 0, 0])[pools]) / EFFICIENCY
+        lasting_down = np.diag(np.array([0.25, 0, 1, 0, 0])[pools]) * EFFICIENCY
+        for each in SCENARIOS:
+            fcr = -each.fcr / EFFICIENCY if each.fcr > 0 else -each.fcr * EFFICIENCY
+            stored = np.array([fcr, -each.up / EFFICIENCY, each.down * EFFICIENCY, EFFICIENCY, 0])[pools]
+            gained = np.tri(slots) * stored
+            rows += [lasting_up - gained, gained + lasting_down]
+            limits += [start_kwh - floor_kwh, np.full(slots, MAX_KWH - start_kwh)]
+        bounds = [(0, [MAX_KW / 1.25, MAX_KW, MAX_KW, MAX_KW, 0][pool]) for pool in pools]
+        found = linprog(
+            -worth[np.arange(slots), pools], np.vstack(rows), np.concatenate(limits), bounds=bounds
+        )
+        best = max(best, -found.fun) if found.success else best
+    return best
+
+
+def random_worth(cars, seed):
+    return cars.value + np.random.default_rng(seed).uniform(0, 0.04, cars.value.shape) * [1, 1, 1, 0]
+
+
+@pytest.mark.parametrize(("baseline_rule", "slots"), [(True, 4), (False, 3)])
+def test_each_cars_bound_is_the_papers_optimum(baseline_rule, slots):
+    cars = random_cars(1, 4, slots, ragged=False, baseline_rule=baseline_rule)
+    worth, vehicles = random_worth(cars, 2), cars.timetable.vehicles
+    expected = [
+        by_enumeration(start, target, own, baseline_rule)
+        for start, target, own in zip(vehicles.start_kwh, vehicles.end_kwh, np.split(worth, 4), strict=True)
+    ]
+    model, unknown = build_model(cars), np.full(4, -1e3)
+    assert bound_each_car(model, worth, unknown, 1e-9, SOLVER)[0] == pytest.approx(expected, abs=1e-6)
+    assert (bound_each_car(model, worth, unknown, 0.1, SOLVER)[0] >= np.array(expected) - 1e-6).all()
+
+
+def test_the_dynamic_program_keeps_the_models_rules_and_nears_its_optimum():
+    cars = random_cars(3, 25, 8, ragged=True)
+    worth, model = random_worth(cars, 4), build_model(cars)
+    roster = best_rosters(cars, worth, 0.1, 0.25)
+    reserve = (roster.pool != IDLE) & (roster.pool != CHARGING)
+    before = np.where(np.isin(np.arange(len(reserve)), cars.first), IDLE, np.roll(roster.pool, 1))
+    assert not (reserve & (before != IDLE) & (before != roster.pool)).any()
+    # The model's LP can repeat any roster that keeps its rules, and so earns no less.
+    polished = cars.total(model.best_powers(roster.pool, worth, SOLVER), worth)
+    assert (polished >= cars.total(roster, worth) - 1e-6).all()
+    bounds, _ = bound_each_car(model, worth, polished, 1e-6, SOLVER)
+    assert (bounds - polished).sum() < 0.03 * (bounds.sum() - Search(cars, 0, SOLVER).base_value)
+
+
+def products(cars, step_kw):
+    pool, first = np.repeat(np.arange(3), 2), np.tile([0, 4], 3)
+    most_kw = cars.pooled_kw(cars.most_kw)[:3].reshape(6, 4).min(axis=1)
+    worth, step = np.array([0.09, 0.07, 0.06, 0.08, 0.06, 0.05]), np.full(6, step_kw)
+    return link(cars, Volumes(pool, first, np.full(6, 4), worth, most_kw, step, step, step < 0), None, np.inf)
+
+
+@pytest.mark.parametrize("step_kw", [0.0, 8.0])
+def test_the_exact_optimum_lies_between_the_plan_and_its_bound(step_kw):
+    cars = random_cars(5, 6, 8, ragged=False)
+    search, links = Search(cars, 0.02, SOLVER), products(cars, step_kw)
+    plan = search.plan(links, prove=True)
+    exact, exact_bound = solve_exactly(search.model, links, SOLVER, 10)
+    assert plan.gain > 0
+    assert plan.gain <= exact_bound - search.base_value + 1e-6
+    assert exact.value - search.base_value <= plan.bound + 1e-6
+
+
+def test_a_plan_for_many_cars_is_near_its_bound_and_holds_its_volumes():
+    cars = random_cars(6, 120, 8, ragged=False)
+    links = products(cars, 0.0)
+    plan = Search(cars, 0.02, SOLVER).plan(links, prove=True)
+    assert plan.gain >= 0.98 * plan.bound
+    held_kw = cars.pooled_kw(plan.roster.by_pool(4))[:3]
+    assert (held_kw >= links.volumes.by_slot(plan.volume_kw, cars) - 1e-5).all()

@@ -14,6 +14,7 @@ from clearing.arrays import Flags, Floats, Ints
 
 _MOST_ZONES = 200
 _MOST_LABELS = 24
+_SIDES = {"top center": (0, 1), "bottom center": (0, -1), "middle left": (-1, 0), "middle right": (1, 0)}
 
 
 class NetworkMap:
@@ -40,7 +41,7 @@ class NetworkMap:
         room = np.maximum(high - low, 0.5) * (0.17 if self._few else 0.03)
         x, y = ({"visible": False, "range": [low[n] - room[n], high[n] + room[n]]} for n in (0, 1))
         layout = {"xaxis": x, "yaxis": y, "showlegend": True, "margin": {"l": 8, "b": 8}}
-        return Plot(traces, layout=layout, height=420 if self._few else 600)
+        return Plot(traces, layout=layout, height=420 if len(self.zones) <= 10 else 600)
 
     def _branches(self, name: str, chosen: Flags, mw: Floats, colour: str, width: float) -> list[Trace]:
         if not chosen.any():
@@ -79,10 +80,23 @@ class NetworkMap:
         nodes["hovertext"] = [f"{zone}: {number(price)} {unit}" for zone, price in prices.items()]
         if self._few:
             labels = [f"{zone}\n{number(price)}" for zone, price in prices.items()]
-            places = np.where(y >= 0, "top center", "bottom center")
             halo = {"shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"}
-            nodes |= {"mode": "markers+text", "text": labels, "textposition": places, "textfont": halo}
+            nodes |= {
+                "mode": "markers+text",
+                "text": labels,
+                "textposition": self._free_sides(),
+                "textfont": halo,
+            }
         return nodes
+
+    def _free_sides(self) -> list[str]:
+        """For each zone's label, the side towards which none of its lines points, or least."""
+        zone, other = np.hstack([self._ends, self._ends[::-1]])[:, np.tile(self._drawn, 2)]
+        way = self._place[other] - self._place[zone]
+        way /= np.linalg.norm(way, axis=1, keepdims=True).clip(min=1e-9)
+        crossing = np.zeros((len(self.zones), len(_SIDES)))
+        np.maximum.at(crossing, zone, way @ np.array(list(_SIDES.values())).T)
+        return [list(_SIDES)[side] for side in crossing.argmin(axis=1)]
 
 
 def _lay_out(zones: int, ends: Ints) -> Floats:

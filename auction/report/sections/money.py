@@ -32,7 +32,7 @@ def _income(result: Result, settlement: pd.DataFrame) -> Iterator[Chart | Table]
     plots = {label: _bars(table.head(_MOST_BIDDERS), unit) for label, table in views.items()}
     chosen = shown_of(_MOST_BIDDERS, len(income), "parties", "those with the largest amounts")
     yield Chart("Income by market", plots, f"Received to the right, paid to the left.{chosen}")
-    if len(income.columns) > 1 or len(income) > _MOST_BIDDERS:
+    if len(income.columns) > 1:
         table = income.rename(columns=words).assign(Total=income.sum(axis=1)).reset_index(names="Party")
         yield Table(f"Each party's income ({unit})", table, "The largest amounts first.")
 

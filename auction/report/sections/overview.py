@@ -107,12 +107,13 @@ def _bidder_facts(result: Result) -> Iterator[Fact]:
     if fleets := [figures for figures in bidders if "saving" in figures]:
         saving, base = (sum(each[key] for each in fleets) for key in ("saving", "baseline_cost_same_energy"))
         share = f"{number(100 * saving / base, 1)}% " if base > 0 else ""
+        reserve = ", with reserve income" * bool(result.case.reserves)
         label = "Fleet's saving" if len(fleets) == 1 else f"Saving of {len(fleets)} fleets"
         yield Fact(
             label,
             number(saving),
             money(result),
-            f"{share}against charging on arrival, for the same energy and at this run's prices",
+            f"{share}against charging on arrival, for the same energy and at this run's prices{reserve}",
         )
     if bidders:
         shortfall_kwh = sum(figures["shortfall_kwh"] for figures in bidders)

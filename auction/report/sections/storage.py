@@ -122,7 +122,9 @@ def _limits(shown: BidderDays, subject: str) -> Table:
                 total += len(limits)
                 rows += [
                     (day.label, _spans(day.record.day, limits.members[n]), least[n], awarded[n], most[n])
-                    for n in np.flatnonzero((awarded < least + 0.01) | (awarded > most - 0.01))
+                    for n in np.flatnonzero(
+                        ((awarded < least + 0.01) & (np.abs(least) > 0.01)) | (awarded > most - 0.01)
+                    )
                 ]
     energies = ["Least (kWh)", "Awarded (kWh)", "Most (kWh)"]
     caption = (

@@ -34,6 +34,11 @@ def surplus_by_side(result: Result) -> Table | None:
         caption += " For demand at the cap it reflects the cap, not a measured value."
     if _STORAGE in rows:
         caption += " A storage bid's need has no price, so buying it counts as a cost alone."
+    if (
+        abs(result.summary["welfare"] - result.summary["markets"]["day_ahead"]["welfare_at_bid_prices"])
+        >= 0.5
+    ):
+        caption += " The summary's welfare differs: it covers all markets, at simulated bidders' true costs."
     table = pd.DataFrame(
         {"Side": list(rows), f"Surplus ({money(result)})": np.array([*rows.values()], float)}
     )

@@ -4,7 +4,19 @@ from collections.abc import Callable, Iterable
 
 from auction.report.blocks import Section, moment
 from auction.report.page import render_page
-from auction.report.sections import day_ahead, fleets, money, network, overview, reserves, storage
+from auction.report.sections import (
+    day_ahead,
+    depots,
+    ev_bids,
+    ev_pools,
+    fleets,
+    money,
+    network,
+    overview,
+    portfolios,
+    reserves,
+    storage,
+)
 from auction.results.result import Result
 
 SECTIONS: list[Callable[[Result], Iterable[Section]]] = [
@@ -13,6 +25,10 @@ SECTIONS: list[Callable[[Result], Iterable[Section]]] = [
     network.sections,
     reserves.sections,
     fleets.sections,
+    ev_bids.sections,
+    depots.sections,
+    ev_pools.sections,
+    portfolios.sections,
     storage.sections,
     money.sections,
 ]

@@ -1,14 +1,19 @@
 """An EV fleet's table in a case, and the timetable that it makes."""
 
+from functools import partial
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from auction.audit.fleet import FleetRules, audit_fleet
+from auction.case.bidders.ev_pools import load_pools
+from auction.case.bidders.ev_scenarios import ScenarioTable, load_scenarios
 from auction.case.bidders.ev_sessions import GeneratedSessions, generate_sessions
 from auction.case.bidders.loaded import LoadedBidder, Source
 from auction.case.bidders.sessions import read_sessions, session_timetable
 from auction.files import FileRef
-from bidders.ev.settings import EvFleetSettings
+from bidders.ev import EvFleet, EvFleetSettings
+from bidders.ev.pools import PoolSettings
 from bidders.vehicles.timetable import Timetable
 from clearing.errors import InputError
 
@@ -20,6 +25,8 @@ class EvFleetTable(EvFleetSettings):
     generate: GeneratedSessions | None = Field(
         None, description="Or synthetic sessions, like `{home = 100, work = 50, public = 20}`."
     )
+    scenarios: ScenarioTable = Field(ScenarioTable(), description="What it takes the reserve markets to do.")
+    pools: PoolSettings = Field(PoolSettings(), description='For `strategy = "pools"`.')
 
     @model_validator(mode="after")
     def _one_source_of_sessions(self) -> Self:
@@ -30,8 +37,13 @@ class EvFleetTable(EvFleetSettings):
 
 def load_ev_fleet(settings: EvFleetTable, source: Source) -> LoadedBidder:
     timetable = ev_timetable(settings, source)
-    raise InputError(
-        f"{source.key}.strategy: no strategy can bid for its {len(timetable.vehicles)} sessions yet."
+    if settings.strategy == "pools":
+        return load_pools(settings, source, timetable)
+    stated = load_scenarios(settings.scenarios, source)
+    return LoadedBidder(
+        settings,
+        partial(EvFleet, source.name, settings, timetable=timetable, stated=stated),
+        partial(audit_fleet, FleetRules(timetable, feeds_in=settings.v2g, soft_targets=True)),
     )
 
 

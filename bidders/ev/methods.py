@@ -1,0 +1,130 @@
+"""Every way to plan, by name: the five of Romero et al. (2021), their two baselines, and the search."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bidders.ev.fixed_prices import FixedPrices
+from bidders.ev.integers import PAPER_GAP, IntegerModel
+from bidders.ev.model import FleetModel
+from bidders.ev.plan import Bids, Plan, every_bid, place_by_size
+from bidders.ev.problem import CRUMB_KW, Problem
+from bidders.ev.search import search, without_new_bids
+from bidders.ev.settings import EvFleetSettings, Method
+from bidders.ev.single_cars import SECONDS_A_CAR, SingleCars
+from bidders.ev.virtual_batteries import as_virtual_batteries
+from clearing.arrays import Floats, ends_run
+from clearing.settings import SolverSettings
+
+_LAGRANGIAN_ROUNDS = 8
+
+
+def make_plan(method: Method, problem: Problem, settings: EvFleetSettings, solver: SolverSettings) -> Plan:
+    if method == "day_ahead_only" or not problem.biddable.any():
+        return without_new_bids(problem, solver)
+    if method == "search":
+        return search(problem, solver, settings.effort)
+    if method == "ddir":
+        return probabilistic(problem, solver, settings.time_limit_s, settings.acceptance)
+    return _TIMED[method](problem, solver, settings.time_limit_s)
+
+
+def stochastic(problem: Problem, solver: SolverSettings, seconds: float, gap: float = PAPER_GAP) -> Plan:
+    """SDIR. Its bound holds for plans in which each car offers all its room or none."""
+    model = FleetModel(problem, every_bid(problem))
+    found = _with_all_integers(model).solve(solver, seconds, gap)
+    return replace(model.plan(found.values), bound=found.bound, finished=found.finished)
+
+
+def probabilistic(problem: Problem, solver: SolverSettings, seconds: float, acceptance: float) -> Plan:
+    """DDIR: the highest price that clears often enough, and batteries that see only the mean activation."""
+    bids = every_bid(problem)
+    bids = bids[bids.accepted(problem.scenarios).mean(axis=0) >= acceptance - 1e-9]
+    model = FleetModel(problem, bids[ends_run(bids.product)], on_average=True)
+    found = IntegerModel(model).market_rules().solve(solver, seconds)
+    return replace(model.plan(found.values), finished=found.finished)
+
+
+def lagrangian(problem: Problem, solver: SolverSettings, seconds: float) -> Plan:
+    """SLR: pay the cars for their volumes so that, each alone, they come to offer what the fleet should bid."""
+    started, cars = time.monotonic(), SingleCars(problem, solver)
+    rounds = int(np.clip(seconds / 2 / SECONDS_A_CAR / cars.count, 2, _LAGRANGIAN_ROUNDS))
+    products, bid = problem.products[cars.bids.product], cars.line_bid
+    pay, votes_kw = cars.even_pay, np.zeros(len(cars.bids))
+    most_kw = problem.ceiling_kw[cars.bids.product]
+    for done in range(rounds):
+        offered_kw = cars.offers_kw(pay, seconds / 2 / rounds) / cars.share_asked
+        votes_kw += (done + 1) * cars.mean_by_bid(offered_kw)
+        # The fleet's own problem: its best few prices, each between the minimum and all that the cars can hold.
+        margin = cars.mean_by_bid(cars.even_pay - pay)
+        volume_kw = np.where(margin > 0, most_kw, np.maximum(products.least_kw, cars.mean_by_bid(offered_kw)))
+        rank = place_by_size(cars.bids.product, margin * volume_kw + 1e-9 * votes_kw)
+        wanted_kw = volume_kw * (rank < products.most_prices) * (margin >= 0)
+        pay = pay + np.abs(cars.even_pay) * (wanted_kw[bid] - offered_kw) / most_kw[bid] / (done + 2)
+    return _at_largest(problem, cars.bids, votes_kw, solver, started + seconds, cars.finished)
+
+
+def greedy(problem: Problem, solver: SolverSettings, seconds: float) -> Plan:
+    """SGR: the prices at which the cars, each alone, offer the most."""
+    started, cars = time.monotonic(), SingleCars(problem, solver)
+    offered_kw = cars.mean_by_bid(cars.offers_kw(cars.even_pay, seconds / 2))
+    return _at_largest(problem, cars.bids, offered_kw, solver, started + seconds, cars.finished)
+
+
+def virtual_battery(problem: Problem, solver: SolverSettings, seconds: float) -> Plan:
+    """SVB: the prices that SDIR finds for a few virtual batteries."""
+    started, bids = time.monotonic(), every_bid(problem)
+    model = FleetModel(as_virtual_batteries(problem), bids)
+    found = _with_all_integers(model).solve(solver, seconds / 2)
+    volume_kw = found.guide[model.volume[~bids.sold]]
+    return _at_largest(problem, bids[~bids.sold], volume_kw, solver, started + seconds, found.finished)
+
+
+def each_alone(problem: Problem, solver: SolverSettings, seconds: float) -> Plan:
+    """Each car chooses its own prices. The fleet hands in what the rules admit of that, and buys around it."""
+    cars = SingleCars(problem, solver)
+    offered_kw = np.full(len(cars.bids), np.inf)
+    np.minimum.at(offered_kw, cars.line_bid, cars.offers_kw(cars.even_pay, seconds))
+    products, kw = problem.products[cars.bids.product], problem.on_step(offered_kw, cars.bids.product)
+    admitted = (
+        (place_by_size(cars.bids.product, kw) < products.most_prices)
+        & (kw >= products.least_kw)
+        & (kw > CRUMB_KW)
+    )
+    bids = _with_sold(problem, cars.bids[admitted])
+    most_kw = np.full(len(bids), np.inf)
+    most_kw[~bids.sold] = kw[admitted]
+    exact = FixedPrices(FleetModel(problem, bids), solver)
+    exact.settle(~bids.sold, most_kw)
+    return replace(exact.plan(), finished=cars.finished)
+
+
+def _at_largest(
+    problem: Problem, bids: Bids, kw: Floats, solver: SolverSettings, deadline: float, finished: bool
+) -> Plan:
+    """SDIR, left with the prices that have the largest volumes."""
+    largest = (place_by_size(bids.product, kw) < problem.products.most_prices[bids.product]) & (kw > CRUMB_KW)
+    model = FleetModel(problem, _with_sold(problem, bids[largest]))
+    found = _with_all_integers(model).solve(solver, deadline - time.monotonic())
+    return replace(model.plan(found.values), finished=finished and found.finished)
+
+
+def _with_all_integers(model: FleetModel) -> IntegerModel:
+    return IntegerModel(model).all_or_nothing().market_rules()
+
+
+def _with_sold(problem: Problem, bids: Bids) -> Bids:
+    sold = np.flatnonzero(problem.products.sold_kw > 0)
+    both = Bids(np.append(bids.product, sold), np.append(bids.price, np.full(len(sold), -np.inf)))
+    return both[np.argsort(both.product, kind="stable")]
+
+
+_TIMED: dict[str, Callable[[Problem, SolverSettings, float], Plan]] = {
+    "sdir": stochastic,
+    "slr": lagrangian,
+    "sgr": greedy,
+    "svb": virtual_battery,
+    "each_alone": each_alone,
+}

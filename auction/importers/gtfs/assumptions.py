@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from auction.files import ReadOptions
 from clearing.settings import Settings
 
 BUS_ROUTE_TYPES = (3, *range(200, 300), *range(700, 800))  # bus, and the extended coach and bus types
@@ -41,6 +42,7 @@ class Assumptions(Settings):
     route_types: tuple[int, ...] | None = Field(
         None, min_length=1, description="The `route_type`s to take. Default: buses and coaches."
     )
+    files: ReadOptions = Field(ReadOptions(), description="How to read the feed, as in a case's `[files]`.")
 
     @model_validator(mode="after")
     def _some_charge(self) -> Self:

@@ -37,7 +37,8 @@ def convert(
     if len(paths) != 1:
         raise InputError(f"gtfs: takes one feed, not {len(paths)} files. Name its zip archive or its folder.")
     changed = Document("--set", Path(), {}).with_values(changes or {})
-    assumed, service_day, feed = validate(Assumptions, changed.content, changed), _date(day), Feed(paths[0])
+    assumed, service_day = validate(Assumptions, changed.content, changed), _date(day)
+    feed = Feed(paths[0], assumed.files)
     trips, timezone = trips_on(feed, service_day, assumed), time_zone(feed)
     assert service_day is not None
     calls = read_calls(feed, trips)

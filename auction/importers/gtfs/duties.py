@@ -70,7 +70,9 @@ def _block(trips: pd.DataFrame, termini: list[str], assumed: Assumptions) -> _Bl
 def with_duties(trips: pd.DataFrame, assumed: Assumptions) -> pd.DataFrame:
     """Add vehicle, site, the dead runs before and after, km with them, and battery_kwh where it is larger."""
     range_km = assumed.battery_kwh * assumed.km_per_battery_kwh
-    long = [rows for _, rows in trips.groupby("block") if _block(rows, [], assumed).cuts(range_km)]
+    unaided_km = trips["service_km"] + trips["onward_km"].mask(trips["to_depot"], 2 * assumed.depot_km)
+    far = trips[unaided_km.groupby(trips["block"]).transform("sum") > range_km]
+    long = [rows for _, rows in far.groupby("block") if _block(rows, [], assumed).cuts(range_km)]
     takes_over, charges = starts_run(trips["block"].to_numpy()), np.zeros(len(trips), dtype=bool)
     offered_min = pd.concat([trips[:0], *long]).groupby("terminus")["break_min"].sum()
     built: set[str] = set()

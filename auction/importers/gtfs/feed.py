@@ -1,12 +1,13 @@
 """The files of a feed, in a zip archive or a folder, at any depth."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from auction.files import Column, Sheet, Table, read_sheets, to_table
+from auction.files import Column, ReadOptions, Sheet, Table, read_sheets, to_table
 from auction.files.faults import listed, quoted
 from clearing.errors import InputError
 
@@ -16,15 +17,17 @@ _CLOCK = r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?$"
 class Feed:
     """Reads tables on demand, and keeps the notes on what was assumed or left out."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder. Check the path.")
-        self.path, self.name = path, path.resolve().name
+        self.path, self.name, self._options = path, path.resolve().name, options
         self.notes: list[str] = []
         if path.is_dir():
             found = [each.relative_to(path).as_posix() for each in path.rglob("*") if _is_trips(each.name)]
         else:
-            found = [sheet.member for sheet in read_sheets(path, members=["trips.txt"]) if sheet.member]
+            found = [
+                sheet.member for sheet in read_sheets(path, options, members=["trips.txt"]) if sheet.member
+            ]
         self._folder = self._only_folder([PurePosixPath(each).parent for each in found])
 
     def _only_folder(self, folders: list[PurePosixPath]) -> PurePosixPath:
@@ -47,9 +50,13 @@ class Feed:
             paths = sorted(
                 each for each in (self.path / self._folder).iterdir() if each.name.casefold() == file
             )
-            sheets = read_sheets(paths[0], name=f"{self.name}/{self._folder / file}") if paths else []
+            sheets = (
+                read_sheets(paths[0], self._options, name=f"{self.name}/{self._folder / file}")
+                if paths
+                else []
+            )
         else:
-            sheets = read_sheets(self.path, members=[str(self._folder / file)])
+            sheets = read_sheets(self.path, self._options, members=[str(self._folder / file)])
             sheets = [sheet for sheet in sheets if PurePosixPath(sheet.member).parent == self._folder]
         return sheets[0] if sheets else None
 
@@ -65,12 +72,29 @@ class Feed:
                 column.name: pd.Series(dtype="str" if column.kind == "text" else float) for column in columns
             }
             return Table(f"{self.name}/{file}", pd.DataFrame(kinds), frozenset(), np.empty(0, dtype=np.int64))
-        table = to_table(sheet, columns)
+        table = _every_row(sheet, columns)
+        if sheet.assumed_encoding:
+            self.notes.append(
+                f"{table.name}: is not UTF-8, so it was read as Windows-1252. "
+                "If names look wrong, import with --set files.encoding=NAME."
+            )
         if len(skipped := np.setdiff1d(sheet.lines, table.lines)[1:]):
             self.notes.append(
                 f"{table.name}: passed over as headers or comments: line {some(map(str, skipped))}."
             )
         return table
+
+
+def _every_row(sheet: Sheet, columns: Sequence[Column]) -> Table:
+    """A last row like `Dial a Ride,,3` passes for a closing note, but not once it begins with a number."""
+    table = to_table(sheet, columns)
+    closing = sheet.cells[sheet.lines > table.lines.max(initial=sheet.lines[0])]
+    if closing.empty or ((closing != "").sum(axis=1) < 2).any():
+        return table
+    numbered = pd.concat(
+        [pd.Series("0", sheet.cells.index, dtype="str"), sheet.cells], axis=1, ignore_index=True
+    )
+    return to_table(replace(sheet, cells=numbered), columns)
 
 
 def _is_trips(name: str) -> bool:

@@ -19,7 +19,8 @@ _CHANGES = {
 
 def block_table(trips: pd.DataFrame) -> pd.DataFrame:
     """A row for each bus: its block, and what was changed about it."""
-    by_bus = trips.assign(terminus=trips["site"].where(~trips["site"].isin(["", NO_SITE]))).groupby("vehicle")
+    by_bus = trips.groupby("vehicle")
+    termini = trips[~trips["site"].isin(["", NO_SITE])].drop_duplicates(["vehicle", "site"])
     buses = by_bus.agg(
         block=("block", "first"),
         block_id=("block_id", "first"),
@@ -27,8 +28,8 @@ def block_table(trips: pd.DataFrame) -> pd.DataFrame:
         departure=("departure", "min"),
         arrival=("arrival", "max"),
         km=("km", "sum"),
-        termini=("terminus", lambda names: " ".join(sorted(names.dropna().unique()))),
     )
+    buses["termini"] = termini.groupby("vehicle")["site"].agg(" ".join).reindex(buses.index, fill_value="")
     buses = buses.assign(
         overlap=by_bus["overlaps"].any(),
         terminus_charging=buses["termini"] != "",

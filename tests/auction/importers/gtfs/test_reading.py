@@ -174,6 +174,20 @@ def test_each_trip_takes_its_best_source_of_distance(load):
     assert lengths == {f"stated {n}": 11 for n in range(3)} | expected
 
 
+def test_a_last_row_in_words_is_no_footnote(load):
+    routes = "route_id,route_short_name,route_type,route_color\nbus,1,3,000000\nDial a Ride,,3,\n"
+    files = files_of([*ONE, Trip("b", "09:00", "09:30", route="Dial a Ride")], routes=routes)
+    assert set(load(files).by_trip("km")) == {"a", "b"}
+
+
+def test_an_encoding_can_be_named(tmp_path):
+    feed = write_feed(tmp_path / "feed", files_of([Trip("a", "08:00", "08:30", block="Łódź")]))
+    (feed / "trips.txt").write_bytes((feed / "trips.txt").read_text(encoding="utf-8").encode("cp1250"))
+    assert "--set files.encoding" in Imported.of(feed, tmp_path / "guessed").notes
+    named = Imported.of(feed, tmp_path / "named", **{"files.encoding": "cp1250"})
+    assert named.by_trip("vehicle") == {"a": "Łódź"}
+
+
 def test_the_barest_feed_runs(load):
     files = files_of(
         ONE,

@@ -93,7 +93,8 @@ class Delivery:
 
     `drawn_mw` is the meter, negative when feeding in. `activated_mw` is the part of each request that was
     met. `value` is true benefit less true cost, without payments. `figures` are added up over the days into
-    the summary, and `tables` are joined into result files of that name.
+    the summary, and `tables` are joined into result files of that name. One called `trades` is also
+    settled: it has `market`, `start`, `hours`, `bought_mw` and `price`, for energy traded after the auction.
     """
 
     drawn_mw: Floats

@@ -54,8 +54,9 @@ def _bidder_records(
     no_rows = pd.DataFrame(columns=COLUMNS["schedules"]).astype(
         {"start": day.starts.dtype, "grid_kwh": float, "soc_kwh": float}
     )
-    schedules, awards, responses = (
-        _by_bidder(tables.get(name), list(case.bidders)) for name in ("schedules", "awards", "responses")
+    schedules, awards, responses, trades = (
+        _by_bidder(tables.get(name), list(case.bidders))
+        for name in ("schedules", "awards", "responses", "trades")
     )
     records = {}
     for name, delivery in record.deliveries.items():
@@ -63,6 +64,7 @@ def _bidder_records(
         # Reserve may be awarded for days ahead, so what is still to come is kept.
         ahead_mw = _awarded_mw(case, awards.get(name), day, kept.get("ahead_mw", np.zeros((3, 0))))
         (bought_mw, up_mw, down_mw), kept["ahead_mw"] = ahead_mw[:, :minutes], ahead_mw[:, minutes:]
+        bought_mw = bought_mw + _traded_mw(trades[name], day) if name in trades else bought_mw
         activated_mw = np.zeros(minutes)
         if name in responses:
             rows = responses[name]
@@ -99,6 +101,15 @@ def _bidder_records(
 
 def _by_bidder(table: pd.DataFrame | None, names: list[str]) -> dict[str, pd.DataFrame]:
     return {} if table is None else dict(iter(table[table["bidder"].isin(names)].groupby("bidder")))
+
+
+def _traded_mw(trades: pd.DataFrame, day: TimeGrid) -> Floats:
+    first, change = ((trades["start"] - day.start) // MINUTE).to_numpy(), np.zeros(day.edge_minutes[-1] + 1)
+    np.add.at(change, first, trades["bought_mw"].to_numpy())
+    np.add.at(
+        change, first + (60 * trades["hours"]).round().to_numpy(dtype=int), -trades["bought_mw"].to_numpy()
+    )
+    return change.cumsum()[:-1]
 
 
 def _awarded_mw(case: Case, awards: pd.DataFrame | None, day: TimeGrid, earlier_mw: Floats) -> Floats:

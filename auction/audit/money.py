@@ -42,6 +42,13 @@ def audit_money(
     for name, record in records.items():
         due[name, "imbalance", "imbalance"] = _due_for_imbalance(case, record, tables)
         due |= {(name, "grid", item): -fee for item, fee in record.grid_fees_due.items()}
+    if (trades := tables.get("trades")) is not None:
+        cost = (
+            (trades["bought_mw"] * trades["hours"] * trades["price"])
+            .groupby([trades["bidder"], trades["market"]])
+            .sum()
+        )
+        due |= {(name, market, "energy"): -amount for (name, market), amount in cost.items()}
     due |= _due_for_activation(case, day, tables, calls)
     for name, market, item in paid.keys() | due.keys():
         owed, got = due.get((name, market, item), 0.0), paid.get((name, market, item), 0.0)

@@ -48,14 +48,14 @@ class TimeSettings(Settings):
 
     @property
     def opens(self) -> pd.Timestamp:
-        return _instant(self.start, self.timezone)
+        return local_instant(self.start, self.timezone)
 
     @property
     def closes(self) -> pd.Timestamp:
-        return _instant(self.end, self.timezone)
+        return local_instant(self.end, self.timezone)
 
 
-def _instant(text: str, timezone: str) -> pd.Timestamp:
+def local_instant(text: str, timezone: str) -> pd.Timestamp:
     spelled, ends_day = re.subn(r"(?<=[ T])24:00", "00:00", text.strip())
     try:
         written = pd.Timestamp(datetime.fromisoformat(re.sub(r"(?<=[ T])(\d:)", r"0\1", spelled)))

@@ -8,7 +8,8 @@ import pandas as pd
 
 from auction.case.loading import Case
 from auction.day.record import DayRecord
-from clearing.arrays import Floats
+from clearing.arrays import Floats, total_by
+from clearing.day_ahead.accounts import OUTSIDE_MARKET
 from clearing.reserve import Activation
 from clearing.reserve.market import TSO
 
@@ -47,7 +48,7 @@ def settle(case: Case, record: DayRecord) -> tuple[pd.DataFrame, pd.Series]:
         books.values[name] += delivery.value
         _settle_grid_fees(books, name, delivery.grid_fees)
         _settle_non_delivery(books, record, name)
-        _settle_imbalance(books, case, record, name)
+        _settle_imbalance(books, case, record, name, _settle_trades(books, record, name))
 
     if books.rows:
         payments.append(pd.DataFrame(books.rows, columns=SETTLEMENT_COLUMNS))
@@ -107,11 +108,24 @@ def _settle_non_delivery(books: _Books, record: DayRecord, name: str) -> None:
         )
 
 
-def _settle_imbalance(books: _Books, case: Case, record: DayRecord, name: str) -> None:
+def _settle_trades(books: _Books, record: DayRecord, name: str) -> Floats:
+    """Redispatch is with the TSO, and all else with the outside market. Returns the net purchase by period."""
+    trades, day = record.deliveries[name].tables.get("trades"), record.day
+    if trades is None:
+        return np.zeros(day.size)
+    bought_mwh = trades["bought_mw"] * trades["hours"]
+    for market, cost in (bought_mwh * trades["price"]).groupby(trades["market"]).sum().items():
+        other = TSO if market == "redispatch" else OUTSIDE_MARKET
+        books.rows += [(name, market, "energy", -cost), (other, market, "energy", cost)]
+        books.values[other] -= cost
+    return total_by(day.locate(trades["start"]), bought_mwh.to_numpy(), day.size) / day.hours
+
+
+def _settle_imbalance(books: _Books, case: Case, record: DayRecord, name: str, traded_mw: Floats) -> None:
     """What the meter shows beyond the awards and the activation, by day-ahead period. The TSO passes it on."""
     day, delivery, zone = record.day, record.deliveries[name], case.bidders[name].settings.zone
     drawn_mw = day.mean_of_minutes(sum(delivery.activated_mw.values(), delivery.drawn_mw))
-    excess_mwh = (drawn_mw - record.bought_mw.get(name, 0)) * day.hours
+    excess_mwh = (drawn_mw - record.bought_mw.get(name, 0) - traded_mw) * day.hours
     excess_mwh[np.abs(excess_mwh) <= _CRUMB_MWH] = 0
     if not excess_mwh.any():
         return

@@ -1,6 +1,5 @@
 """A bus fleet through the market day."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -32,9 +31,9 @@ from clearing.solver import InfeasibleError
 class BusFleet(ReserveProvider):
     def __init__(self, name: str, settings: BusFleetSettings, context: Context, timetable: Timetable) -> None:
         super().__init__(name, settings, context)
-        self.settings, self._timetable, self._days = settings, timetable, FleetDays(timetable, context)
+        self.settings, self._timetable, self.days = settings, timetable, FleetDays(timetable, context)
         try:
-            self._handover_kwh = handover_kwh(timetable, self._days.edges, context.solver)
+            self._handover_kwh = handover_kwh(timetable, self.days.edges, context.solver)
         except InfeasibleError:
             raise explain(name, timetable, context.solver, self._clock) from None
         self._baseline = Baseline(timetable.vehicles.start_kwh, context.solver)
@@ -68,42 +67,50 @@ class BusFleet(ReserveProvider):
         if gate.market == DAY_AHEAD:
             self._schedule = self._format.schedule(self._bought_mw(gate.day))
         elif self._schedule is not None and (awards["awarded_mw"] > 0).any():
-            reserve = self._reserve_day(self._days.today, gate)
+            reserve = self._reserve_day(self.days.today, gate)
             (self._schedule, self._holding), self._unheld_mw_hours = (
                 reserve.schedule(),
                 reserve.unheld_mw_hours,
             )
 
+    @property
+    def planned(self) -> Schedule:
+        """Today's schedule, once the day-ahead awards are in."""
+        assert self._schedule is not None
+        return self._schedule
+
+    def close_day(self, actual: Schedule) -> pd.DataFrame:
+        """End the day on this schedule, and return its rows."""
+        self._schedule = self._holding = None
+        del self._format
+        return self.days.close_day(actual)
+
     def deliver(self, dispatch: Dispatch) -> Delivery:
-        planned, day, efficiency = self._schedule, dispatch.day, self.settings.efficiency
-        assert planned is not None
+        planned, day, efficiency = self.planned, dispatch.day, self.settings.efficiency
         actual = planned
         if self._holding is not None and dispatch.requested_mw:
             actual = respond(planned, self._holding, np.sum(list(dispatch.requested_mw.values()), axis=0))
         planned_mw, drawn_mw = planned.drawn_mw, actual.drawn_mw
         award_kwh = self._bought_mw(day) * day.hours * KWH_PER_MWH * efficiency
         figures = self._baseline.live_through(
-            planned.timetable, self._days.present(self._days.today), day, dispatch.prices
+            planned.timetable, self.days.present(self.days.today), day, dispatch.prices
         )
-        if unmet_kwh := self._days.beyond_reach_kwh():
+        if unmet_kwh := self.days.beyond_reach_kwh():
             figures["unmet_kwh"] = unmet_kwh
         figures |= self.unheld_figure(self._unheld_mw_hours)
         if not self._baseline.kept_queue:
             self.context.warn(
                 f"{self.name}: first come, first served strands a bus, so `asap` lets the needy go first."
             )
-        delivery = Delivery(
+        return Delivery(
             drawn_mw,
             value=self._value_of_charge(actual) - self.holding_cost(day),
             activated_mw=share_out(dispatch.requested_mw, planned_mw - drawn_mw),
             shortfall_kwh=deviation_kwh(planned.totals_kwh(day.edge_minutes), award_kwh) / efficiency
             + unmet_kwh,
             figures={**figures, **self._format.figures, "repluggings": actual.repluggings()},
-            tables={"schedules": self._days.close_day(actual), **self.offer_tables()},
+            tables={"schedules": self.close_day(actual), **self.offer_tables()},
         )
-        self._schedule = self._holding = None
-        del self._format
-        return delivery
 
     def _clock(self, minute: int) -> str:
         layout = "%H:%M" if len(self.context.days) == 1 else "%Y-%m-%d %H:%M"
@@ -116,8 +123,8 @@ class BusFleet(ReserveProvider):
 
     def _timetable_of(self, day: int) -> Timetable:
         """A later day is taken to start with the least charge that it may."""
-        start_kwh = self._days.soc_kwh if day == self._days.today else self._handover_kwh[day - 1]
-        return self._days.timetable_of(day, start_kwh, self._handover_kwh[day])
+        start_kwh = self.days.soc_kwh if day == self.days.today else self._handover_kwh[day - 1]
+        return self.days.timetable_of(day, start_kwh, self._handover_kwh[day])
 
     def _expected_prices(self, gate: Gate, day: TimeGrid) -> Floats:
         expected = self.expected_energy_prices(gate, day)
@@ -126,22 +133,25 @@ class BusFleet(ReserveProvider):
     def _reserve_day(self, day: int, gate: Gate) -> ReserveDay:
         periods = self.context.days[day]
         blocks = Blocks.of(periods, self.context)
-        bought = self._schedule if day == self._days.today else None
+        bought = self._schedule if day == self.days.today else None
         net_prices = self._expected_prices(gate, periods) - self.settings.threshold_price
         sold_mw = blocks.sold_mw(self.positions)
+        services = {
+            each: rules for each, rules in self.services.items() if each in sold_mw or each[0] == gate.market
+        }
         return ReserveDay(
-            self._timetable_of(day), bought, blocks, sold_mw, self.services, net_prices, self.context.solver
+            self._timetable_of(day), bought, blocks, sold_mw, services, net_prices, self.context.solver
         )
 
     def _energy_bid(self, gate: Gate) -> Book:
         settings, context = self.settings, self.context
         self._schedule, self._holding, self._unheld_mw_hours = None, None, 0.0
         if self.positions.reserve_mw(gate.day):
-            reserve = self._reserve_day(self._days.today, gate)
+            reserve = self._reserve_day(self.days.today, gate)
             self._holding, self._unheld_mw_hours = reserve.holding(), reserve.unheld_mw_hours
         held = (self._holding.margins, self._holding.cells) if self._holding else ()
         network = ChargingNetwork(
-            self._timetable_of(self._days.today), gate.grid.edge_minutes, context.solver, *held
+            self._timetable_of(self.days.today), gate.grid.edge_minutes, context.solver, *held
         )
         forecasts = settings.bid in ("steps", "blocks")
         expected = self._expected_prices(gate, gate.grid) if forecasts else np.zeros(gate.grid.size)
@@ -155,6 +165,6 @@ class BusFleet(ReserveProvider):
             self._timetable.vehicles,
             schedule.charge_kwh.sum() - schedule.timetable.total_kwh.sum(),
         )
-        if self._days.today == 0:
+        if self.days.today == 0:
             gained_kwh += min((vehicles.start_kwh - vehicles.end_kwh).sum(), self._timetable.total_kwh.sum())
         return self.settings.threshold_price * gained_kwh / self.settings.efficiency / KWH_PER_MWH

@@ -13,6 +13,7 @@ from clearing.bids import ReserveBids
 from clearing.solver import Program
 
 _CRUMB_MW = 1e-6
+_MOST_PRICES = 12  # for a direction: each takes a solve
 
 
 def admissible_mw(mw: Floats, gate: Gate) -> Floats:
@@ -95,7 +96,7 @@ def best_offer(
     """Size and price an offer with a program that minimises the bidder's cost of energy.
 
     `volume` are its columns in MW, by direction and product. The offer can be held as a whole, and so can any
-    part. Each volume is priced at what holding it alone adds to the cost.
+    part. Each volume is priced at what holding it alone adds to the cost; of many, neighbours share a price.
     """
 
     def best_mw(upper_mw: Floats) -> Floats:
@@ -115,9 +116,13 @@ def best_offer(
     program.set_bounds(volume, 0, 0)
     without = program.solve().objective if mw.any() else 0.0
     cost = np.zeros(volume.shape)
-    for at in zip(*np.nonzero(mw), strict=True):
-        alone_mw = min(mw[at], held_mw[at])
-        program.set_bounds(volume[at], alone_mw, alone_mw)
-        cost[at] = (program.solve().objective - without) / (mw[at] * hours[at[1]])
-        program.set_bounds(volume[at], 0, 0)
+    for direction, offered in enumerate(mw > 0):
+        for run in np.array_split(np.flatnonzero(offered), _MOST_PRICES):
+            if len(run):
+                columns, alone_mw = volume[direction, run], np.minimum(mw, held_mw)[direction, run]
+                program.set_bounds(columns, alone_mw, alone_mw)
+                cost[direction, run] = (program.solve().objective - without) / (
+                    mw[direction, run] @ hours[run]
+                )
+                program.set_bounds(columns, 0, 0)
     return Offer(np.maximum(available_mw, mw), mw, cost)

@@ -15,7 +15,7 @@ from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.cells import Cells, cut_cells
 from bidders.vehicles.network import ChargingNetwork, Margins
 from bidders.vehicles.plugging import Schedule
-from clearing.arrays import Flags, Floats, Ints, spread, starts_run, total_by
+from clearing.arrays import Flags, Floats, Ints, ends_run, spread, starts_run, total_by
 from clearing.grid import parse_minutes
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
@@ -47,10 +47,7 @@ class HoldingModel:
         parked = _parked(reference, cells, blocks)
         margins = replace(Margins.none(len(cells)), parked=parked)
         self.network = network = ChargingNetwork(timetable, edges, solver, margins, cells)
-        slots = network.slots[network.queued]
-        plugged = np.pad(reference.plugged.cumsum(axis=1), ((0, 0), (1, 0)))
-        vehicle = cells.vehicle[slots.cell]
-        network.allow(plugged[vehicle, slots.start + slots.minutes] - plugged[vehicle, slots.start])
+        network.allow(network.plugged_minutes(reference.plugged))
 
         program, self._holders = network.program, np.flatnonzero(parked)
         holders, block = self._holders, np.arange(len(blocks) - 1)
@@ -61,9 +58,10 @@ class HoldingModel:
             terms = [(cells.period[holders], share_kw, 1), (block, self.volume_mw[service], -KWH_PER_MWH)]
             program.add_rows(len(block), terms, 0, 0)
 
-        row, cell = np.arange(len(holders)), np.arange(len(cells))
+        row, last = np.arange(len(holders)), np.flatnonzero(ends_run(cells.stand))
         charge = network.charge[np.searchsorted(network.slots.cell, holders)]
-        later = cell[~starts_run(cells.vehicle)]
+        stand = np.arange(len(last))
+        later = stand[~starts_run(cells.vehicle[last])]
         limits, holder_of = network.limits, np.cumsum(parked) - 1
         held = parked[network.slots.cell[limits.slot]]
         holder, kw_per_kwh = (
@@ -78,16 +76,18 @@ class HoldingModel:
             power = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=True)]
             limit_kwh = 0 if way == "up" else -cells.full_power_kwh[holders]
             program.add_rows(len(row), [(row, charge, sign), *power], lower=limit_kwh)
-            clear_kwh = program.add_columns(len(cells))
+            clear_kwh = program.add_columns(len(stand))
             energy = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=False)]
-            program.add_rows(len(row), [(row, clear_kwh[holders], 1), *energy], lower=0)
+            program.add_rows(len(row), [(row, clear_kwh[cells.stand[holders]], 1), *energy], lower=0)
             step = np.arange(len(later))
             program.add_rows(
                 len(step), [(step, clear_kwh[later], 1), (step, clear_kwh[later - 1], -1)], lower=0
             )
             limit_kwh = cells.need_kwh if way == "up" else -cells.room_kwh
             program.add_rows(
-                len(cell), [(cell, network.charged, sign), (cell, clear_kwh, -1)], lower=limit_kwh
+                len(stand),
+                [(stand, network.charged[last], sign), (stand, clear_kwh, -1)],
+                lower=limit_kwh[last],
             )
 
     def holding(self, values: Floats) -> Holding:
@@ -98,7 +98,7 @@ class HoldingModel:
             kwh = np.zeros(len(cells))
             for columns, kwh_per_kw in self._kwh_per_kw(way, through_block):
                 kwh[self._holders] += np.where(values[columns] > _CRUMB_KW, values[columns], 0) * kwh_per_kw
-            return kwh if through_block else cells.highest_so_far(kwh)
+            return kwh if through_block else cells.highest_so_far(kwh) * ends_run(cells.stand)
 
         up_kwh, down_kwh = kept_kwh("up", True), kept_kwh("down", True)
         margins = Margins(

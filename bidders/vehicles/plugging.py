@@ -10,7 +10,7 @@ from bidders.vehicles.timetable import Timetable
 from bidders.vehicles.whole_minutes import Plan, spare_minutes
 from clearing.arrays import Flags, Floats, Ints, running_total_by, spread, starts_run, total_by
 
-_CRUMB_KWH = 1e-9
+_CRUMB_KWH = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +98,9 @@ def untidiness(network: ChargingNetwork) -> Floats:
 def plug_in(network: ChargingNetwork, plan: Plan) -> Schedule:
     """Lay a plan on the minutes. Each cell charges at even power for as long as it has a charger."""
     slots, cells, timetable = network.slots, network.cells, network.timetable
-    slot_kwh = plan.solution.values[network.charge].clip(min=0)
-    minutes = np.where((slot_kwh > _CRUMB_KWH) | network.parked[slots.cell], slots.minutes, 0)
+    slot_kwh = plan.solution.values[network.charge]
+    slot_kwh = np.where(np.abs(slot_kwh) > _CRUMB_KWH, slot_kwh, 0)  # negative where a vehicle feeds in
+    minutes = np.where((slot_kwh != 0) | network.parked[slots.cell], slots.minutes, 0)
     minutes[network.queued] = plan.minutes
     minutes = _bridge(network, minutes)
     slot, minute = _lay_out(network, minutes)

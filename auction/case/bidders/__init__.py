@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from auction.case.bidders import bus, ev, own, plant, storage
+from auction.case.bidders import bus, ev, own, plant, portfolio, storage
 from auction.case.bidders.loaded import LoadedBidder, Source
 from auction.case.document import Document
 from auction.case.validation import nearest, validate
@@ -18,12 +18,13 @@ __all__ = ["KINDS", "LoadedBidder", "bidder_settings", "load_bidder"]
 KINDS: dict[str, tuple[type[BidderSettings], Callable[[Any, Source], LoadedBidder]]] = {
     "bus_fleet": (bus.BusFleetTable, bus.load_bus_fleet),
     "ev_fleet": (ev.EvFleetTable, ev.load_ev_fleet),
+    "vpp": (portfolio.PortfolioTable, portfolio.load_portfolio),
     "generator": (plant.GeneratorTable, plant.load_generator),
     "load": (plant.LoadTable, plant.load_load),
     "battery": (BatterySettings, storage.load_battery),
     "storage_bid": (storage.StorageBidTable, storage.load_storage_bid),
 }
-OTHER_PARTIES = ("tso", "outside_market", "market_operator")
+OTHER_PARTIES = ("tso", "outside_market", "market_operator", "grid_operator")
 
 
 def bidder_settings(name: str, table: dict[str, Any], document: Document) -> BidderSettings:

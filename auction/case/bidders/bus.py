@@ -67,12 +67,16 @@ class BusFleetTable(StrategySettings, BusKeys):
         return self
 
 
-def load_bus_fleet(settings: BusFleetTable, source: Source) -> LoadedBidder:
-    timetable = (
+def bus_timetable(settings: BusFleetTable, source: Source) -> Timetable:
+    return (
         _of_sessions(settings.sessions, settings, source)
         if settings.sessions
         else _of_trips(settings, source)
     )
+
+
+def load_bus_fleet(settings: BusFleetTable, source: Source) -> LoadedBidder:
+    timetable = bus_timetable(settings, source)
     if settings.strategy:
         return load_strategy(settings, source, timetable)
     warn_of_idle_keys(settings, source)

@@ -27,7 +27,7 @@ class LoadTable(LoadSettings):
 
 
 def load_generator(settings: GeneratorTable, source: Source) -> LoadedBidder:
-    availability = _by_period(settings.availability, source, "availability")
+    availability = profile_by_period(settings.availability, source, "availability")
     if availability.max() > 1 + 1e-9:
         raise InputError(
             f"{source.key}.availability: reaches {availability.max():g}. Write shares, at most 1."
@@ -38,11 +38,11 @@ def load_generator(settings: GeneratorTable, source: Source) -> LoadedBidder:
 
 
 def load_load(settings: LoadTable, source: Source) -> LoadedBidder:
-    profile = _by_period(settings.profile, source, "profile")
+    profile = profile_by_period(settings.profile, source, "profile")
     return LoadedBidder(settings, partial(Load, source.name, settings, profile=profile))
 
 
-def _by_period(profile: Profile, source: Source, key: str) -> Floats:
+def profile_by_period(profile: Profile, source: Source, key: str) -> Floats:
     span = source.span
     if profile is None:
         return np.ones(span.size)

@@ -1,6 +1,6 @@
 """A bus fleet's sites, and the stands that its trips and its depots' processes leave."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from auction.case.bidders.loaded import Source
 from auction.files import Table
 from bidders.bus.depot import SiteKeys, SiteSettings, after_service
 from bidders.bus.settings import OWN_DEPOT, BusFleetSettings
+from bidders.vehicles.joining import stacked
 from bidders.vehicles.timetable import Sites, Stands
 from clearing.arrays import Ints
 
@@ -62,12 +63,7 @@ def lay_out_sites(sites: dict[str, SiteSettings], stands: Stands, source: Source
                 )
             )
             rows.append((f"{name} service", site.service_bays, np.inf, False))
-    stands = Stands(
-        *(
-            np.concatenate([getattr(part, column.name) for part in (stands, *in_bays)])
-            for column in fields(Stands)
-        )
-    )
+    stands = stacked([stands, *in_bays])
     stands = stands[np.lexsort((stands.start, stands.vehicle))]
     names, chargers, grid_kw, terminus = (np.array(column) for column in zip(*rows, strict=True))
     return Sites(names if len(rows) > 1 else np.array([""]), chargers, grid_kw, terminus), stands[

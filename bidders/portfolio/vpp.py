@@ -1,0 +1,205 @@
+"""A virtual power plant through the market day."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bidders.bus import BusFleet, BusFleetSettings
+from bidders.portfolio.assets import DAY_AHEAD as FIRST_STAGE
+from bidders.portfolio.assets import OUTCOME, Asset, Request, forecasts_mw, noise
+from bidders.portfolio.fleet_model import FleetModel
+from bidders.portfolio.model import PortfolioModel
+from bidders.portfolio.operation import Operation
+from bidders.portfolio.settings import QUARTER_MINUTES, PortfolioSettings
+from bidders.positions import Positions
+from bidders.protocol import DAY_AHEAD, Bidder, Context, Delivery, Dispatch, Gate, Tentative
+from bidders.steps import step_orders
+from bidders.vehicles.timetable import Timetable
+from clearing.arrays import Floats
+from clearing.bids import Book, StorageBid
+from clearing.grid import TimeGrid
+
+BUSES = "buses"
+
+
+class VirtualPowerPlant(Bidder):
+    def __init__(
+        self,
+        name: str,
+        settings: PortfolioSettings,
+        context: Context,
+        assets: list[Asset],
+        timetable: Timetable | None,
+        requests: list[Request],
+        intraday_prices: Floats | None,
+    ) -> None:
+        """The timetable holds all its fleets. `intraday_prices` are by quarter-hour of the span."""
+        self.name, self.settings, self._context = name, settings, context
+        self._assets, self._requests, self._intraday_prices = assets, requests, intraday_prices
+        self._positions, self._fleet = Positions(context), None
+        if timetable is not None:
+            keys = BusFleetSettings(
+                type="bus_fleet", zone=settings.zone, efficiency=timetable.efficiency, reserves=()
+            )
+            self._fleet = BusFleet(name, keys, context, timetable)
+
+    def bid(self, gate: Gate) -> Book | None:
+        """Each asset's forecast at its own price, what must run at any price, and the buses' exact storage bid."""
+        if gate.market != DAY_AHEAD:
+            return None
+        quarters, books = _quarters(gate.day), [self._fleet.bid(gate)] if self._fleet else []
+        for asset, most_mw in zip(self._assets, self._forecasts_mw(gate.day)[FIRST_STAGE], strict=True):
+            side, any_price = ("buy", gate.price_cap) if asset.sign > 0 else ("sell", gate.price_floor)
+            mw = np.outer(
+                [asset.least_share, 1 - asset.least_share],
+                gate.grid.mean_of_minutes(most_mw[quarters.period_of_minute]),
+            )
+            prices = np.array([[any_price], [asset.price]]).clip(gate.price_floor, gate.price_cap)
+            books.append(
+                step_orders(
+                    self.name, self.settings.zone, gate, side, [f"{asset.name} firm", asset.name], prices, mw
+                )
+            )
+        return Book.joined([book for book in books if isinstance(book, Book)])
+
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        return self._fleet.revise(bid, tentative) if self._fleet else None
+
+    def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
+        if gate.market == DAY_AHEAD:
+            self._positions.record(gate, awards)
+            if self._fleet:
+                self._fleet.take_awards(gate, awards[awards["id"] == self.name])
+
+    def deliver(self, dispatch: Dispatch) -> Delivery:
+        day, settings, solver, quarters = (
+            dispatch.day,
+            self.settings,
+            self._context.solver,
+            _quarters(dispatch.day),
+        )
+        bought_mw, period = self._positions.bought_mw(day), day.locate(quarters.starts)
+        assert bought_mw is not None
+        fleet = FleetModel(self._fleet.planned, quarters, settings, solver) if self._fleet else None
+        model, most_mw = (
+            PortfolioModel(self._assets, fleet, quarters, bought_mw[period], solver),
+            self._forecasts_mw(day),
+        )
+        operation = Operation(
+            model, quarters, most_mw, self._prices(day, dispatch.prices[period]), settings.intraday_fee
+        )
+        today = self._today(day)
+        plan = operation.run(
+            [
+                replace(each, first=each.first - today.start)
+                for each in self._requests
+                if today.start <= each.first < today.stop
+            ]
+        )
+
+        sign, price = (np.array([getattr(asset, key) for asset in self._assets]) for key in ("sign", "price"))
+        drawn_mw, value = (
+            (sign @ operation.asset_mw)[quarters.period_of_minute],
+            (sign * price) @ operation.asset_mw @ quarters.hours,
+        )
+        parts = [
+            _asset_rows(asset.name, quarters, asset.sign * mw, asset.sign * most)
+            for asset, mw, most in zip(
+                self._assets, operation.asset_mw, most_mw.transpose(1, 0, 2), strict=True
+            )
+        ]
+        tables, figures = {}, {}
+        if self._fleet and fleet:
+            schedule = fleet.schedule(plan)
+            drawn_mw = drawn_mw + schedule.drawn_mw
+            value -= settings.degradation_cost * (-schedule.grid_kwh).clip(min=0).sum() / 1000
+            planned_mw, real_mw = (
+                quarters.mean_of_minutes(each.drawn_mw) for each in (self._fleet.planned, schedule)
+            )
+            parts.append(
+                pd.DataFrame(
+                    {
+                        "asset": BUSES,
+                        "start": quarters.starts,
+                        "drawn_mw": real_mw,
+                        "day_ahead_mw": planned_mw,
+                    }
+                )
+            )
+            figures["unmet_kwh"] = self._fleet.days.beyond_reach_kwh()
+            tables["schedules"] = self._fleet.close_day(schedule)
+
+        excess_mw = quarters.mean_of_minutes(drawn_mw) - model.position_mw
+        reserve = {
+            "start": quarters.starts,
+            "up_mw": operation.reserve_mw[0],
+            "down_mw": operation.reserve_mw[1],
+        }
+        tables |= {
+            "portfolio": pd.concat(parts),
+            "trades": operation.trades(),
+            "portfolio_reserve": pd.DataFrame(reserve),
+        }
+        tables["redispatch"] = _answer_rows(operation, quarters, excess_mw, fleet is None or fleet.is_exact)
+        missed_kwh = (
+            1000 * np.abs(day.mean_of_minutes(excess_mw[quarters.period_of_minute])).round(7) @ day.hours
+        )
+        return Delivery(
+            drawn_mw,
+            float(value),
+            shortfall_kwh=missed_kwh + figures.get("unmet_kwh", 0),
+            figures=figures,
+            tables=tables,
+        )
+
+    def _today(self, day: TimeGrid) -> slice:
+        minutes = self._context.minutes_of(day)
+        return slice(minutes.start // QUARTER_MINUTES, minutes.stop // QUARTER_MINUTES)
+
+    def _forecasts_mw(self, day: TimeGrid) -> Floats:
+        """By stage, asset and quarter-hour."""
+        quarters = _quarters(day)
+        each = [
+            forecasts_mw(asset, self._today(day), quarters, self.settings, self._context.seed, self.name)
+            for asset in self._assets
+        ]
+        return np.array(each).reshape(-1, OUTCOME + 1, quarters.size).transpose(1, 0, 2)
+
+    def _prices(self, day: TimeGrid, day_ahead: Floats) -> Floats:
+        """By stage and quarter-hour. Synthetic ones move away from the day-ahead price in two steps."""
+        if self._intraday_prices is not None:
+            return np.array([day_ahead, *[self._intraday_prices[self._today(day)]] * 2])
+        moves = [noise(self._context.seed, f"intraday {step}", _quarters(day)) for step in range(2)]
+        return day_ahead + np.cumsum(
+            [0 * day_ahead, *moves], axis=0
+        ) * self.settings.intraday_price_std / np.sqrt(2)
+
+
+def _quarters(day: TimeGrid) -> TimeGrid:
+    return TimeGrid.regular(day.start, day.end, QUARTER_MINUTES)
+
+
+def _asset_rows(name: str, quarters: TimeGrid, drawn_mw: Floats, most_mw: Floats) -> pd.DataFrame:
+    stages = dict(zip(("day_ahead_mw", "hour_ahead_mw", "quarter_ahead_mw", "real_mw"), most_mw, strict=True))
+    return pd.DataFrame({"asset": name, "start": quarters.starts, "drawn_mw": drawn_mw, **stages})
+
+
+def _answer_rows(operation: Operation, quarters: TimeGrid, excess_mw: Floats, is_exact: bool) -> pd.DataFrame:
+    rows = []
+    for request, met, possible_mwh in operation.answers:
+        window = slice(request.first, request.first + request.count)
+        missed_mwh = request.sign * excess_mw[window] @ quarters.hours[window]
+        rows.append(
+            {
+                "start": quarters.edges[window.start],
+                "end": quarters.edges[window.stop],
+                "direction": "up" if request.sign > 0 else "down",
+                "requested_mwh": request.mwh,
+                "status": "met" if met else "refused",
+                "possible_mwh": possible_mwh,
+                "possible_is_exact": is_exact,
+                "delivered_mwh": request.mwh - missed_mwh if met else 0.0,
+            }
+        )
+    return pd.DataFrame(rows)

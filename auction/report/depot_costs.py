@@ -1,0 +1,48 @@
+"""A depot's cost for each MWh that its buses get, by item (Brinkel et al. 2023, Table 3)."""
+
+import pandas as pd
+
+from auction.report.blocks import Chart, Table
+from auction.report.plot import Plot
+from auction.report.style import PATTERNS, colour
+from auction.report.traces import LYING, bars
+
+FIGURES = ("charged_kwh", "energy_cost", "peak_tariff_cost", "wear_cost")
+TOTAL = "Total"
+
+
+def per_mwh(totals: pd.DataFrame) -> pd.DataFrame:
+    """`totals` has the `FIGURES`, `cost`, `reserve_income` and `peak_kw`, for each of several runs or fleets."""
+    items = {
+        "Day-ahead": totals["energy_cost"],
+        "Peak tariff": totals["peak_tariff_cost"],
+        "Wear": totals["wear_cost"],
+        "Reserves": -totals["reserve_income"],
+        "Imbalance": totals.eval("cost + reserve_income - energy_cost - peak_tariff_cost"),
+        TOTAL: totals["cost"] + totals["wear_cost"],
+    }
+    return pd.DataFrame(items).div(totals["charged_kwh"].where(totals["charged_kwh"] > 0) / 1000, axis=0)
+
+
+def cost_blocks(totals: pd.DataFrame, heading: str, money: str) -> list[Chart | Table]:
+    costs = per_mwh(totals)
+    items = costs.drop(columns=TOTAL).loc[:, lambda table: table.abs().max() >= 0.005]
+    traces = [
+        bars(item, items.index, items[item], colour(at), PATTERNS[at % len(PATTERNS)])
+        for at, item in enumerate(costs)
+        if item in items
+    ]
+    layout = LYING | {"barmode": "relative", "showlegend": True}
+    table = costs.assign(**{"Peak (kW)": totals["peak_kw"], "Delivered (MWh)": totals["charged_kwh"] / 1000})
+    caption = (
+        "For each MWh that the batteries gain. Wear is a true cost that nobody is paid, and includes that of driving. "
+        "Reserves are capacity and activated energy. Imbalance is mostly the way back to the plan after activation."
+    )
+    return [
+        Chart(
+            "Cost by item",
+            Plot(traces, f"Cost ({money}/MWh)", layout=layout, height=130 + 30 * len(items)),
+            "Costs to the right, income to the left.",
+        ),
+        Table(f"Cost by item ({money}/MWh)", table.reset_index(names=heading), caption, {"Peak (kW)": 0}, 40),
+    ]

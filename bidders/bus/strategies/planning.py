@@ -1,0 +1,145 @@
+"""From a timetable and an aim to the power of every vehicle in every minute."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidders.bus.strategies.plugs import connections
+from bidders.bus.strategies.program import Aim, DepotProgram
+from bidders.vehicles.cells import cut_at, cut_cells
+from bidders.vehicles.network import ChargingNetwork
+from bidders.vehicles.plugging import Schedule
+from bidders.vehicles.slots import cut_slots
+from bidders.vehicles.timetable import Columns, Stands, Timetable
+from clearing.arrays import Floats, Ints, spread
+from clearing.settings import SolverSettings
+from clearing.solver import InfeasibleError
+
+_FINE_CELLS = 12_000  # a plan is cut finer than its periods while it stays this small
+_CRUMB_KWH = 1e-9
+PEAK_ALONE = 1e3  # a cost per kW beside which nothing else counts
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Columns):
+    """Times of even power. `minute_kwh` goes into the battery, and is negative for discharging."""
+
+    vehicle: Ints
+    start: Ints
+    end: Ints
+    minute_kwh: Floats
+
+    @property
+    def kwh(self) -> Floats:
+        return self.minute_kwh * (self.end - self.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Charging:
+    """`plugs` are the times on a charger, and power changes only at their ends and at `edges`.
+
+    `peak_kw` is the peak that it pays for, if the aim has a cost for it. No plan costs less than `cost - gap`.
+    """
+
+    plugs: Stands
+    edges: Ints
+    profile: Profile
+    peak_kw: float
+    cost: float
+    gap: float = 0.0
+
+    def schedule(self, timetable: Timetable) -> Schedule:
+        plugged = replace(timetable, stands=self.plugs).stand_at >= 0
+        piece, minute = spread(self.profile.start, self.profile.end - self.profile.start)
+        charge_kwh = np.zeros(plugged.shape)
+        charge_kwh[self.profile.vehicle[piece], minute] = self.profile.minute_kwh[piece]
+        return Schedule(timetable, plugged, charge_kwh)
+
+
+def plan_charging(timetable: Timetable, periods: Ints, aim: Aim, solver: SolverSettings) -> Charging:
+    """`periods` are the edges, in minutes, between which the aim's prices are constant.
+
+    Raises InfeasibleError where the chargers, the grid limits or the cap allow no plan.
+    """
+    edges, is_crowded = _finest(timetable, timetable.stands, periods), crowded_slots(timetable, periods) > 0
+    is_limited = aim.cost_per_peak_kw or np.isfinite([aim.cap_kw, *timetable.sites.grid_kw]).any()
+    if not is_crowded and (not is_limited or len(edges) == len(_events(timetable.stands, edges))):
+        return plan_on_plugs(timetable, edges, aim, solver)
+
+    relaxed = DepotProgram(timetable, edges, aim, solver, means=True)
+    bound = relaxed.cost(relaxed.solve())
+    if is_crowded and 0 < aim.cost_per_peak_kw < PEAK_ALONE:
+        # Chargers are shared out by a heuristic, whose luck is not to decide which strategy has the lower peak.
+        shaving = replace(
+            aim, prices=0 * aim.prices, cost_per_peak_kw=PEAK_ALONE, wear_per_kwh=None, awarded_kw=None
+        )
+        aim = replace(aim, paid_peak_kw=plan_charging(timetable, periods, shaving, solver).peak_kw)
+    if is_crowded and aim.wear_per_kwh is not None:
+        # With the plugs of the plan that only charges, discharging cannot turn out dearer than that plan.
+        relaxed = DepotProgram(timetable, edges, replace(aim, wear_per_kwh=None), solver, means=True)
+        relaxed.solve()
+    plugs = connections(relaxed.network)
+    try:
+        plan = plan_on_plugs(
+            replace(timetable, stands=plugs), _finest(timetable, plugs, periods), aim, solver
+        )
+    except InfeasibleError:
+        if not is_crowded:
+            raise
+        plugs = connections(_within_limits(timetable, periods, aim, solver))
+        plan = plan_on_plugs(
+            replace(timetable, stands=plugs), _finest(timetable, plugs, periods), aim, solver
+        )
+    return replace(plan, gap=max(plan.cost - bound, 0.0))
+
+
+def plan_on_plugs(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings) -> Charging:
+    """For a timetable in which every stand has a charger."""
+    with suppress(InfeasibleError):
+        return _solve(timetable, edges, aim, solver)
+    # Even power between the edges can break a limit that a finer plan keeps.
+    return _solve(timetable, _events(timetable.stands, edges), aim, solver)
+
+
+def crowded_slots(timetable: Timetable, edges: Ints) -> int:
+    """How many slots wait for a charger."""
+    cells, sites = cut_cells(timetable, edges), timetable.sites
+    unlimited = replace(timetable, sites=replace(sites, grid_kw=np.full(len(sites), np.inf)))
+    return int((cut_slots(unlimited, cells, np.zeros(len(cells), dtype=bool))[0].queue >= 0).sum())
+
+
+def _solve(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings) -> Charging:
+    program = DepotProgram(timetable, edges, aim, solver)
+    solution, cells = program.solve(), program.network.cells
+    kwh = program.net_kwh(solution)
+    profile = Profile(cells.vehicle, cells.start, cells.end, kwh / (cells.end - cells.start))
+    return Charging(
+        timetable.stands,
+        edges,
+        profile[np.abs(kwh) > _CRUMB_KWH],
+        program.peak_kw(solution),
+        program.cost(solution),
+    )
+
+
+def _within_limits(timetable: Timetable, periods: Ints, aim: Aim, solver: SolverSettings) -> ChargingNetwork:
+    """A network whose plans keep the grid limits and the cap in every minute, however short chargers are."""
+    if np.isfinite(aim.cap_kw):
+        minutes = np.arange(timetable.minutes + 1)
+        return DepotProgram(timetable, minutes, replace(aim, wear_per_kwh=None), solver, means=True).network
+    network = ChargingNetwork(timetable, periods, solver)
+    network.aim(aim.prices[periods[:-1]] - aim.prices.min() + 1)
+    return network
+
+
+def _events(stands: Stands, edges: Ints) -> Ints:
+    return np.unique(np.concatenate([edges, stands.start, stands.end]))
+
+
+def _finest(timetable: Timetable, stands: Stands, periods: Ints) -> Ints:
+    """Every arrival and departure, which loses nothing; for a larger fleet quarter-hours, or just the periods."""
+    for edges in (_events(stands, periods), np.union1d(periods, np.arange(0, timetable.minutes, 15))):
+        if len(cut_at(stands.start, stands.end, edges)[0]) <= _FINE_CELLS:
+            return edges
+    return periods

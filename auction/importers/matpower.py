@@ -168,7 +168,7 @@ def _cost_points(cost: Floats, low: float, high: float, notes: list[str]) -> tup
     if curved and note not in notes:
         notes.append(note)
     mw = np.linspace(low, high, CURVE_STEPS + 1 if curved else 2)
-    return mw, np.polyval(coefficients, mw)
+    return mw, np.polyval(coefficients, mw).astype(float)
 
 
 def _lines(branches: pd.DataFrame, base_mva: float, notes: list[str]) -> pd.DataFrame:

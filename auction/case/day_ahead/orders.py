@@ -46,13 +46,16 @@ def read_orders(
         "id",
     )
     for column in ("parent", "group"):
-        remedy = f'a step order cannot have a {column}. Set its type to "block", or clear the cell.'
-        table.flag(~is_block & (frame[column] != ""), lambda _, remedy=remedy: remedy, column)  # type: ignore[misc]
+        table.flag(
+            ~is_block & (frame[column] != ""),
+            lambda _: 'a step order cannot have one. Set its type to "block", or clear the cell.',
+            column,
+        )
     if is_block.any():
         _check_blocks(table, is_block, np.where(period < 0, -1, _day_of_period(span, days)[period]))
     table.raise_faults()
     warn_outside(table, period < 0, span, files)
-    kept = frame.assign(period=period, bidder=_bidders(table, is_block, files), scope=table.name)[period >= 0]
+    kept = frame.assign(period=period, bidder=_bidders(table, is_block, files), scope="file")[period >= 0]
     kept = kept.sort_values(["period", "id"])
     return Orders.of(**{name: kept[name] for name in Orders.COLUMNS}), table
 

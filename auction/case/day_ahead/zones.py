@@ -28,8 +28,7 @@ def check_zones(
         zone = table.frame["zone"]
         slips = {name for name in zone.unique() if name not in joined and spelling[name.casefold()] != name}
         slips |= {DEFAULT_ZONE} - joined if network else set()
-        known = listed(sorted((joined or in_files) - slips))
-        table.flag(zone.isin(slips), lambda _, known=known: f"name one of the zones {known}.", "zone")  # type: ignore[misc]
+        _flag_zones(table, slips, (joined or in_files) - slips)
         faults += table.faults
     known_zones = joined | in_files
     for bidder, name in bidder_zones.items():
@@ -44,6 +43,15 @@ def check_zones(
     zones = in_files | set(company) | joined
     if len(zones) > 1 and (islands := zones - joined):
         files.warn(f"No link or line reaches {listed(sorted(islands))}, so each clears on its own.")
+
+
+def _flag_zones(table: Table, slips: set[str], known: set[str]) -> None:
+    zone = table.frame["zone"]
+    table.flag(
+        zone.isin(slips),
+        lambda row: f"the zone {quoted(zone.iloc[row])} is not known. Choose from: {listed(sorted(known))}.",
+        "zone",
+    )
 
 
 def outside_prices(

@@ -4,7 +4,7 @@ import numpy as np
 
 from clearing.arrays import Flags, Floats
 from clearing.audit.day_ahead.evidence import MW, PRICE, Evidence, Violations, worst
-from clearing.bids import StorageBid, UnitOffer
+from clearing.bids import PeriodLimits, StorageBid, UnitOffer
 
 
 def check_storage(seen: Evidence) -> Violations:
@@ -22,10 +22,17 @@ def check_storage(seen: Evidence) -> Violations:
             excesses["is curtailed below the price cap"] = curtailed * hours * cheap
         yield from _report(seen, "storage", f"storage bid {bid.id}", excesses, "MWh")
         if bid.limits:
-            total = bid.limits.members @ (charged - discharged)
-            beyond = np.maximum(bid.limits.min_mwh - total, total - bid.limits.max_mwh)
-            message = f"storage bid {bid.id} breaks a limit on a set of periods by {beyond.max():.6g} MWh"
-            yield from worst("storage", beyond - MW / 10, lambda _, message=message: message)  # type: ignore[misc]
+            yield from _check_limits(bid.id, bid.limits, charged - discharged)
+
+
+def _check_limits(name: str, limits: PeriodLimits, net_mwh: Floats) -> Violations:
+    total = limits.members @ net_mwh
+    beyond = np.maximum(limits.min_mwh - total, total - limits.max_mwh)
+    return worst(
+        "storage",
+        beyond - MW / 10,
+        lambda row: f"storage bid {name} breaks a limit on a set of periods by {beyond[row]:.6g} MWh",
+    )
 
 
 def _storage_excesses(bid: StorageBid, charged: Floats, discharged: Floats) -> dict[str, Floats]:

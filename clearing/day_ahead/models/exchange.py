@@ -32,8 +32,10 @@ def add_network(model: "Model | Program", auction: Auction) -> Contribution:
         angle = nodes.variable("angle", -free, free)
         reactance = np.nan_to_num(network.reactance)[:, None]
         typical = np.median(abs(reactance[reactance != 0])) if reactance.any() else 1.0
-        drop = [(reactance / typical, flow), (-1, angle[origin]), (1, angle[destination])]
-        branches.constrain("line-flow", drop, "=", 0, where=line[:, None])
+        difference = [(-1, angle[origin]), (1, angle[destination])]
+        branches.constrain(
+            "line-flow", [(reactance / typical, flow), *difference], "=", 0, where=line[:, None]
+        )
     supply: list[Term] = [(origin, flow, -grid.hours), (destination, flow, grid.hours)]
     return Contribution(branches.columns | nodes.columns, supply=supply)
 

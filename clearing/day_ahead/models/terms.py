@@ -113,6 +113,7 @@ def total(model: "Model", terms: Sequence[tuple[Ints, ArrayLike]]) -> "LinearExp
     import xarray as xr
     from linopy import LinearExpression
 
-    pairs = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in (*terms, (ABSENT, 0.0))]
+    pairs = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in terms]
+    pairs.append([np.array([ABSENT]), np.zeros(1)])
     labels, weights = (np.concatenate(parts) for parts in zip(*pairs, strict=True))
     return LinearExpression(xr.Dataset({"vars": ("_term", labels), "coeffs": ("_term", weights)}), model)

@@ -1,6 +1,7 @@
 """From what a bidder can hold to bids that the market's rules admit."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from clearing.bids import ReserveBids
 from clearing.solver import Program
 
 _CRUMB_MW = 1e-6
+_MOST_COLUMNS_FOR_SIMPLEX = 4000
 _MOST_PRICES = 12  # for a direction: each takes a solve
 
 
@@ -99,9 +101,12 @@ def best_offer(
     part. Each volume is priced at what holding it alone adds to the cost; of many, neighbours share a price.
     """
 
+    # From one set of volumes to the next, a large program's basis is of little use.
+    solve = partial(program.solve, solver="ipm") if volume.max() > _MOST_COLUMNS_FOR_SIMPLEX else program.solve
+
     def best_mw(upper_mw: Floats) -> Floats:
         program.set_bounds(volume, 0, upper_mw.ravel())
-        return program.solve().values[volume].clip(min=0)
+        return solve().values[volume].clip(min=0)
 
     program.set_costs(volume, -worth.ravel())
     upper_mw = np.broadcast_to(most_mw, volume.shape).copy()
@@ -114,14 +119,14 @@ def best_offer(
 
     program.set_costs(volume, 0)
     program.set_bounds(volume, 0, 0)
-    without = program.solve().objective if mw.any() else 0.0
+    without = solve().objective if mw.any() else 0.0
     cost = np.zeros(volume.shape)
     for direction, offered in enumerate(mw > 0):
         for run in np.array_split(np.flatnonzero(offered), _MOST_PRICES):
             if len(run):
                 columns, alone_mw = volume[direction, run], np.minimum(mw, held_mw)[direction, run]
                 program.set_bounds(columns, alone_mw, alone_mw)
-                cost[direction, run] = (program.solve().objective - without) / (
+                cost[direction, run] = (solve().objective - without) / (
                     mw[direction, run] @ hours[run]
                 )
                 program.set_bounds(columns, 0, 0)

@@ -11,7 +11,6 @@ from auction.results.result import Result
 from auction.results.tables import DayResult, day_tables
 from bidders import Context
 from bidders.strategy import with_strategy
-from clearing.reserve import ReserveResult
 
 
 def run(case: Case) -> Result:
@@ -44,11 +43,10 @@ def simulate(case: Case, notes: list[str]) -> Iterator[DayResult]:
         for name, loaded in case.bidders.items()
     }
     outlook = Outlook(case.known_prices, settings.expectations.days, warn)
-    held: dict[str, ReserveResult] = {}
+    record = None
     memory: Memory = {}
     for day in case.days:
-        record = run_day(case, day, bidders, outlook, held)
+        record = run_day(case, day, bidders, outlook, record)
         tables = day_tables(record)
         violations = audit_day(case, record, tables, memory)
-        held = record.held
         yield DayResult(record, tables, violations)

@@ -53,7 +53,11 @@ class Case:
 
 def load_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
     """`path` is a TOML file, a folder with case.toml, or a bundled name. `overrides` are by dotted key."""
-    return load_document(Document.read(path).with_values(overrides or {}))
+    from auction.study.document import (
+        read_study,
+    )  # a study file stands on its base case; that module needs this one
+
+    return load_document(read_study(path).with_values(overrides or {}))
 
 
 def check_settings(document: Document) -> tuple[CaseSettings, dict[str, BidderSettings]]:

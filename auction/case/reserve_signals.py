@@ -9,7 +9,7 @@ import pandas as pd
 from auction.case.reserve_settings import ReserveSettings
 from auction.case.reserve_tables import read_free_bids
 from auction.case.reserve_times import mean_where_given, within
-from auction.files import CaseFiles, FileRef
+from auction.files import CaseFiles, FileRef, TimeSeries
 from clearing.arrays import Floats
 from clearing.errors import InputError
 from clearing.grid import TimeGrid
@@ -19,6 +19,7 @@ from clearing.reserve.synthetic import correlated_noise
 SignalOfDay = Callable[[TimeGrid], Signal | None]
 _FREQUENCY_STEP_S = 10
 _QUARTER_MIN = 15
+_LONGEST_HELD = pd.Timedelta(minutes=20)
 
 
 def load_frequency(settings: ReserveSettings, files: CaseFiles, span: TimeGrid, seed: int) -> SignalOfDay:
@@ -32,7 +33,7 @@ def load_frequency(settings: ReserveSettings, files: CaseFiles, span: TimeGrid, 
     if settings.frequency == "synthetic":
         return synthetic
     series = files.series(settings.frequency, "frequency_hz")
-    mean_hz = series.on(span).mean()
+    mean_hz = _without_long_gaps(series, files, span).mean()
     if abs(mean_hz - settings.nominal_hz) > 1:
         raise InputError(
             f"{series.name}: the frequency averages {mean_hz:.2f} Hz, but markets.fcr.nominal_hz is "
@@ -40,6 +41,21 @@ def load_frequency(settings: ReserveSettings, files: CaseFiles, span: TimeGrid, 
         )
     # The sample that holds when the day begins may have been taken before.
     return lambda day: Signal(frequency_hz=series.samples(day.start - pd.Timedelta(days=1), day.end))
+
+
+def _without_long_gaps(series: TimeSeries, files: CaseFiles, span: TimeGrid) -> Floats:
+    """Meters drop out now and then. Over a short gap the last sample holds; any other gap is an error."""
+    samples = series.samples(span.start - pd.Timedelta(days=1), span.end)
+    if series.covers(span.start, span.end) or samples.empty or samples.index[0] > span.start:
+        return series.on(span)
+    instants = samples.index[samples.index.searchsorted(span.start, "right") - 1 :].append(span.edges[-1:])
+    longest = (instants[1:] - instants[:-1]).max()
+    if longest > _LONGEST_HELD:
+        return series.on(span)
+    files.warn(
+        f"{series.name}: has gaps of up to {longest.total_seconds():,.0f} s, over which the last sample holds."
+    )
+    return samples.to_numpy()
 
 
 def load_imbalance(

@@ -27,8 +27,14 @@ class Gates:
     """The gates of one day. Results go into `record`."""
 
     def __init__(
-        self, case: Case, bidders: Mapping[str, Bidder], outlook: Outlook, record: DayRecord
+        self,
+        case: Case,
+        bidders: Mapping[str, Bidder],
+        outlook: Outlook,
+        record: DayRecord,
+        yesterday: DayAheadResult | None,
     ) -> None:
+        self._yesterday = yesterday
         self.case, self.bidders, self.outlook, self.record = case, bidders, outlook, record
 
     def reserve_gate(self, name: str) -> tuple[Gate, ReserveBids, ReserveMarket] | None:
@@ -48,7 +54,7 @@ class Gates:
     def energy_gate(self) -> tuple[Gate, Book, DayAheadMarket]:
         assert self.case.day_ahead is not None
         day = self.record.day
-        book, market = self.case.day_ahead.on(day)
+        book, market = self.case.day_ahead.on(day, self._yesterday)
         return (
             Gate(DAY_AHEAD, day, day, market.rules, market.price_floor, market.price_cap, self.outlook),
             book,

@@ -14,7 +14,7 @@ from bidders import Bidder, Delivery, Dispatch
 from bidders.protocol import DAY_AHEAD
 from clearing.errors import InputError
 from clearing.grid import TimeGrid
-from clearing.reserve import ReserveResult, activate
+from clearing.reserve import activate
 
 _ACTIVATION_MINUTES = 15
 
@@ -24,11 +24,11 @@ def run_day(
     day: TimeGrid,
     bidders: Mapping[str, Bidder],
     outlook: Outlook,
-    held: Mapping[str, ReserveResult],
+    before: DayRecord | None,
 ) -> DayRecord:
-    """Gates, activation, delivery, settlement. `held` are the reserve auctions of the day before."""
-    record = DayRecord(day, held=dict(held))
-    gates = Gates(case, bidders, outlook, record)
+    """Gates, activation, delivery, settlement. Longer products and running units carry over from `before`."""
+    record = DayRecord(day, held=dict(before.held) if before else {})
+    gates = Gates(case, bidders, outlook, record, before.day_ahead if before else None)
     markets = case.settings.markets
     joint: list[str] = [
         name for name in markets.order if name in case.reserves and markets.reserves[name].joint

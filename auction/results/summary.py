@@ -98,6 +98,8 @@ def _markets(records: list[DayRecord]) -> dict[str, dict[str, float]]:
         for name, activation in record.activations.items():
             add(name, "activated_mwh", activation.table, "activated_mw", activation.day)
             add(name, "unmet_activation_mwh", activation.table, "unmet_mw", activation.day)
+        if record.day_ahead and record.day_ahead.price_gap:
+            totals["day_ahead"]["price_gap"] += record.day_ahead.price_gap
     for total in totals.values():
         total["mean_price"] /= total.pop("hours") or 1
     return {name: {key: float(value) for key, value in total.items()} for name, total in totals.items()}

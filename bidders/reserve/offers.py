@@ -102,7 +102,9 @@ def best_offer(
     """
 
     # From one set of volumes to the next, a large program's basis is of little use.
-    solve = partial(program.solve, solver="ipm") if volume.max() > _MOST_COLUMNS_FOR_SIMPLEX else program.solve
+    solve = (
+        partial(program.solve, solver="ipm") if volume.max() > _MOST_COLUMNS_FOR_SIMPLEX else program.solve
+    )
 
     def best_mw(upper_mw: Floats) -> Floats:
         program.set_bounds(volume, 0, upper_mw.ravel())
@@ -126,8 +128,6 @@ def best_offer(
             if len(run):
                 columns, alone_mw = volume[direction, run], np.minimum(mw, held_mw)[direction, run]
                 program.set_bounds(columns, alone_mw, alone_mw)
-                cost[direction, run] = (solve().objective - without) / (
-                    mw[direction, run] @ hours[run]
-                )
+                cost[direction, run] = (solve().objective - without) / (mw[direction, run] @ hours[run])
                 program.set_bounds(columns, 0, 0)
     return Offer(np.maximum(available_mw, mw), mw, cost)

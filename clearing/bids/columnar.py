@@ -6,10 +6,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from clearing.errors import InputError
 
 DEFAULT_ZONE = "system"
+_TEXT = pd.StringDtype(na_value=np.nan)
+
+
+def _column(values: Any, dtype: str, size: int) -> Any:
+    """Plain arrays, not Series: a day makes many small tables, and an index for each column is slow."""
+    if dtype != "str":
+        return np.array(np.broadcast_to(np.asarray(values, dtype=dtype), size))
+    if np.ndim(values):
+        return pd.array(getattr(values, "array", values), dtype=_TEXT, copy=False)
+    return pd.array(pa.repeat(str(values), size), dtype=_TEXT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +40,10 @@ class ColumnarBids:
         if unknown or missing:
             raise InputError(f"{cls.__name__}: unknown columns {sorted(unknown)}, missing {sorted(missing)}.")
         size = next((len(values) for values in columns.values() if np.ndim(values)), 1)
-        table = {}
-        for name, (dtype, default) in cls.COLUMNS.items():
-            values = columns.get(name, default)
-            table[name] = pd.Series(getattr(values, "array", values), index=pd.RangeIndex(size), dtype=dtype)
+        table = {
+            name: _column(columns.get(name, default), dtype, size)
+            for name, (dtype, default) in cls.COLUMNS.items()
+        }
         return cls(pd.DataFrame(table, copy=False))
 
     @classmethod
@@ -51,7 +62,10 @@ class ColumnarBids:
         mw = self.table["mw"].to_numpy()
         self._refuse(~np.isfinite(mw) | (mw < 0), "its volume must be a finite number, zero or more")
 
+    def _is_none_of(self, name: str, *words: str) -> Any:
+        return ~np.isin(self.table[name].unique(), words).all() and ~self.table[name].isin(words)
+
     def _refuse(self, bad: Any, fault: str) -> None:
-        if bad.any():
+        if np.any(bad):
             row = self.table[np.asarray(bad)].iloc[0]
             raise InputError(f"bid {row['id']} of {row['bidder']}: {fault}.")

@@ -29,6 +29,7 @@ class Orders(ColumnarBids):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._refuse(~self.table["side"].isin(["buy", "sell"]), "its side must be buy or sell")
-        self._refuse(~self.table["type"].isin(["step", "block"]), "its type must be step or block")
-        self._refuse(~self.table["min_ratio"].between(0, 1), "its min_ratio must lie between 0 and 1")
+        self._refuse(self._is_none_of("side", "buy", "sell"), "its side must be buy or sell")
+        self._refuse(self._is_none_of("type", "step", "block"), "its type must be step or block")
+        ratio = self.table["min_ratio"].to_numpy()
+        self._refuse(~((ratio >= 0) & (ratio <= 1)), "its min_ratio must lie between 0 and 1")

@@ -29,10 +29,13 @@ class ReserveBids(ColumnarBids):
     def __post_init__(self) -> None:
         super().__post_init__()
         table = self.table
-        known = table["direction"].isin(["up", "down", "symmetric"])
-        self._refuse(~known, "its direction must be up, down or symmetric")
-        self._refuse(~table["min_mw"].between(0, table["mw"]), "its min_mw must lie between 0 and its mw")
-        self._refuse(~np.isfinite(table["energy_price"]), "its energy_price is not a finite number")
+        least_mw, mw, energy_price = (table[name].to_numpy() for name in ("min_mw", "mw", "energy_price"))
+        self._refuse(
+            self._is_none_of("direction", "up", "down", "symmetric"),
+            "its direction must be up, down or symmetric",
+        )
+        self._refuse(~((least_mw >= 0) & (least_mw <= mw)), "its min_mw must lie between 0 and its mw")
+        self._refuse(~np.isfinite(energy_price), "its energy_price is not a finite number")
 
 
 class FreeBids(ColumnarBids):

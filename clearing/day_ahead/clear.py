@@ -49,7 +49,7 @@ def clear_day_ahead(book: Book, market: DayAheadMarket, revise: Revise | None = 
     while True:
         rounds += 1
         try:
-            cleared = _clear_once(problem, live)
+            cleared = clear_once(problem, live)
         except InfeasibleError as error:
             raise explain_infeasible(problem, error) from None
         values = share_storage(problem, cleared.held, cleared.point)
@@ -64,14 +64,20 @@ def clear_day_ahead(book: Book, market: DayAheadMarket, revise: Revise | None = 
             break
         problem = tighter
     prices, price_gap = _prices(problem, cleared)
-    dispatch = _dispatch(problem, share_orders(problem, cleared.held, cleared.point, values))
+    # Sharing ties must not split a yes-or-no decision that the relaxation happened to make whole.
+    held = (
+        problem.holding(values, problem.accepted(values))
+        if cleared.point is cleared.relaxed
+        else cleared.held
+    )
+    dispatch = _dispatch(problem, share_orders(problem, held, cleared.point, values))
     result = DayAheadResult(problem.auction, dispatch, prices, cleared.gap, rounds, price_gap=price_gap)
     if cleared.point is cleared.relaxed:
         return result
     return replace(result, best_response=BestResponse(problem).dispatch(prices))
 
 
-def _clear_once(problem: Problem, live: LiveAuction) -> _Round:
+def clear_once(problem: Problem, live: LiveAuction) -> _Round:
     relaxed = live.solve()
     if problem.is_whole(relaxed.values):
         return _Round(relaxed, problem.arrays, relaxed)

@@ -90,6 +90,10 @@ class Problem:
         )
         return accepted
 
+    def accepted(self, values: Floats) -> Flags:
+        """The blocks that a whole outcome accepts, or leaves free to be accepted in any part."""
+        return (values[self.labels("block-ratio")] > 1e-9) | (self.auction.blocks.min_ratio == 0)
+
     def holding(self, values: Floats, accepted: Flags) -> Arrays:
         """The linear program that is left when every yes-or-no decision is held."""
         lower, upper = self.arrays.lower.copy(), self.arrays.upper.copy()

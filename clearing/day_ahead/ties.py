@@ -22,7 +22,7 @@ def share_storage(problem: Problem, held: Arrays, point: Point) -> Floats:
     """Curtail as little need as possible, and treat storage bids that differ only in size alike."""
     values, curtailed = point.values.copy(), problem.labels("storage-curtailed")
     if values[curtailed].sum() > 1e-9:
-        best, _ = _equally_good(problem, _keeping_modes(problem, held, values), point)
+        best, _ = equally_good(problem, _keeping_modes(problem, held, values), point)
         cost = np.zeros(len(best.cost))
         cost[curtailed] = 1
         values = Polytope(best, problem.auction.market.solver).corner(cost)[: problem.width]
@@ -53,7 +53,7 @@ def share_orders(problem: Problem, held: Arrays, point: Point, values: Floats) -
         return values
     auction, settings = problem.auction, problem.auction.market.solver
     storage = np.concatenate([problem.labels(name) for name in STORAGE])
-    best, offered_mwh = _equally_good(problem, _fixing(held, storage, values), point)
+    best, offered_mwh = equally_good(problem, _fixing(held, storage, values), point)
     offers = np.concatenate([problem.labels("block-ratio"), problem.labels("unit-mw")])
     offered_mwh = np.append(abs(problem.supply).sum(axis=0)[offers] * held.upper[offers], offered_mwh)
     columns = np.append(offers, np.arange(problem.width, len(best.cost)))
@@ -68,7 +68,7 @@ def share_orders(problem: Problem, held: Arrays, point: Point, values: Floats) -
     return shared[: problem.width]
 
 
-def _equally_good(problem: Problem, held: Arrays, point: Point) -> tuple[Arrays, Floats]:
+def equally_good(problem: Problem, held: Arrays, point: Point) -> tuple[Arrays, Floats]:
     """All optima, by complementary slackness, and the sizes of the tied levels, its last columns."""
     curves, values = problem.auction.curves, point.values
     gain = problem.profit_weights(point.prices) - point.row_duals @ held.matrix

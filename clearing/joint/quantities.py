@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from clearing.arrays import Floats
-from clearing.day_ahead.clear import Revise, _clear_once
+from clearing.day_ahead.clear import Revise, clear_once
 from clearing.day_ahead.live import LiveAuction, Point
 from clearing.day_ahead.result import DayAheadResult
 from clearing.day_ahead.revision import revised
@@ -80,7 +80,7 @@ def _in_rounds(
     while True:
         count += 1
         try:
-            cleared = _clear_once(problem, live)
+            cleared = clear_once(problem, live)
         except InfeasibleError:
             if count == 1 or not len(steps):
                 raise

@@ -7,7 +7,7 @@ import numpy as np
 from clearing.arrays import Floats, Ints
 from clearing.day_ahead.live import Point
 from clearing.day_ahead.polytope import Polytope
-from clearing.day_ahead.ties import STORAGE, _equally_good, share_orders
+from clearing.day_ahead.ties import STORAGE, equally_good, share_orders
 from clearing.joint.model import OWN_STEPS, JointModel, fixed
 from clearing.joint.prices import Prices
 from clearing.joint.quantities import Quantities
@@ -23,14 +23,11 @@ def share_ties(outcome: Quantities, prices: Prices) -> Floats:
     lots = np.concatenate([_NO_COLUMNS, *(each.columns.get("lots", _NO_COLUMNS) for each in model.reserves)])
     kept = [problem.labels(name) for name in STORAGE]
     kept += [each.columns["surplus"] for each in model.reserves if each.outside_price is None]
-    ratio = values[problem.labels("block-ratio")]
-    held = replace(problem, arrays=outcome.held).holding(
-        values, (ratio > 1e-9) | (problem.auction.blocks.min_ratio == 0)
-    )
+    held = replace(problem, arrays=outcome.held).holding(values, problem.accepted(values))
     held = fixed(held, np.concatenate(kept), values[np.concatenate(kept)])
     held.lower[lots], held.upper[lots] = 0, np.inf
     point = Point(values, outcome.welfare, outcome.bound, prices.node_duals, prices.row_duals, values)
-    best, level_mwh = _equally_good(problem, held, point)
+    best, level_mwh = equally_good(problem, held, point)
 
     best = _in_order_of_id(model, best)
     shared = _pro_rata(model, best, level_mwh)

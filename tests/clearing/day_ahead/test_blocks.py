@@ -151,3 +151,10 @@ def test_a_search_cut_short_reports_a_gap_that_covers_the_optimum():
 def test_broken_families_are_bad_input(parents, message):
     with pytest.raises(InputError, match=message):
         cleared(book(*(block(name, "sell", [1], 1, parent=parent) for name, parent in parents.items())))
+
+
+def test_equally_good_indivisible_blocks_are_not_shared():
+    supply = step("s", "sell", 100, 50, 0), step("s", "sell", 100, 50, 1)
+    group = block("early", "buy", [5, 0], 900, group="g"), block("late", "buy", [0, 5], 900, group="g")
+    result = cleared(book(*supply, *group), market(2))
+    assert sorted(awarded(result)[name] for name in ("early", "late")) == pytest.approx([0, 5])

@@ -1,0 +1,128 @@
+"""Bus fleets: against the paper's models as printed, at ten and a hundred times the size, and over a real year.
+
+    python -m benchmarks.buses [literal] [scale] [year]
+"""
+
+import os
+import resource
+import sys
+import time
+import tomllib
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import auction
+from auction.bundled_cases import find_case
+from benchmarks import literal_buses
+
+PJM = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")) / "prices" / "pjm_rto_2025.csv"
+CAMPUS = tomllib.loads(find_case("campus").read_text(encoding="utf-8"))["bidders"]
+
+
+def in_new_process(function, *arguments):
+    """No cache of an earlier run can then help, and the peak memory is this run's."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def timed_run(overrides: dict) -> tuple[float, float, dict]:
+    """Seconds from the case file to the audited result, without imports; peak MB; the summary."""
+    import linopy
+
+    import auction.simulation
+
+    linopy.Model()  # its first model loads the solvers
+    started = time.perf_counter()
+    summary = auction.run(auction.load_case("campus", overrides)).summary
+    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, summary
+
+
+def pjm_days() -> pd.DataFrame:
+    """By date: the twelve prices from 07:00, read without the product's reader."""
+    table = pd.read_csv(PJM)
+    local = pd.to_datetime(table["datetime_beginning_ept"], format="%m/%d/%Y %I:%M:%S %p")
+    table = table[local.dt.hour.between(7, 18)].assign(date=local.dt.strftime("%Y-%m-%d"), hour=local.dt.hour)
+    return table.pivot(index="date", columns="hour", values="total_lmp_da")
+
+
+def on_day(date: str, bid: str) -> dict:
+    """The campus fleet alone, as a price taker."""
+    times = {"time.start": f"{date} 07:00", "time.end": f"{date} 19:00"}
+    return {**times, "markets.day_ahead.prices": PJM, "bidders": {"campus": CAMPUS["campus"] | {"bid": bid}}}
+
+
+def literal() -> None:
+    prices, buses = pjm_days().loc["2025-01-15"].to_numpy(), literal_buses.campus()
+    literal_buses.least_cost(buses, prices)  # imports
+    started = time.perf_counter()
+    soc_min = literal_buses.lowest_charge(buses)
+    most = np.array([literal_buses.most_energy(buses, period) for period in range(12)])
+    bid_s = time.perf_counter() - started
+    literal_buses.disaggregate(buses, literal_buses.auction(buses, soc_min, most, prices))
+    literal_s = time.perf_counter() - started
+    print("| Bid, clear and disaggregate | Seconds | Times faster |\n|---|--:|--:|")
+    print(f"| The paper's models in linopy ({bid_s:.1f} s for the bid) | {literal_s:.1f} | |")
+    runs = {f'`bid = "{bid}"`, the same prices': on_day("2025-01-15", bid) for bid in ("published", "exact")}
+    for name, overrides in (runs | {"`campus` as bundled": {}}).items():
+        seconds = np.median([in_new_process(timed_run, overrides)[0] for _ in range(3)])
+        print(f"| {name} | {seconds:.2f} | {literal_s / seconds:.0f} |")
+
+
+def grown(depots: int, copies: int) -> dict:
+    """Depots of `copies` times the campus fleet, each copy with other cycles and energies, in a larger system."""
+    rng, bidders = np.random.default_rng(0), {}
+    for name, table in CAMPUS.items():
+        if name != "campus":
+            size = {"mw": table["mw"] * depots * copies} if "mw" in table else {}
+            steps = [step | {"mw": step["mw"] * depots * copies} for step in table.get("steps", [])]
+            bidders[name] = table | (size or {"steps": steps})
+    for depot in range(depots):
+        lines = [
+            line | {"line": f"{line['line']} {copy}", "cycle_min": line["cycle_min"] + int(rng.integers(0, 5)), "kwh": line["kwh"] * rng.uniform(0.9, 1.1)}
+            for copy in range(copies)
+            for line in CAMPUS["campus"]["lines"]
+        ]
+        bidders[f"depot{depot}"] = CAMPUS["campus"] | {"lines": lines, "chargers": 4 * copies}
+    return {"bidders": bidders}
+
+
+def scale() -> None:
+    print("| Buses | Depots | Seconds | Peak MB | Most rounds | Shortfall kWh |\n|--:|--:|--:|--:|--:|--:|")
+    for depots, copies in ((1, 1), (10, 1), (100, 1), (1, 10), (10, 10)):
+        seconds, peak_mb, summary = in_new_process(timed_run, grown(depots, copies))
+        fleets = [figures for name, figures in summary["bidders"].items() if name.startswith("depot")]
+        rounds, short = max(each["rounds"] for each in fleets), sum(each["shortfall_kwh"] for each in fleets)
+        print(f"| {22 * depots * copies:,} | {depots} | {seconds:.1f} | {peak_mb:.0f} | {rounds:.0f} | {short:.0f} |", flush=True)
+
+
+def year() -> None:
+    """The bound is the literal LP, kept alive in the solver with only its prices changed."""
+    model, _, _ = literal_buses.charging_model(literal_buses.campus(), whole_minutes=False)
+    model.add_objective(model.variables["p"].sum())
+    highs, charge = model.to_highspy(), model.variables["p"].labels.to_numpy()
+    highs.setOptionValue("output_flag", False)
+    rows = []
+    for date, prices in pjm_days().iterrows():
+        highs.changeColsCost(charge.size, charge.ravel(), np.tile(np.repeat(prices.to_numpy(), 60), len(charge)))
+        highs.run()
+        bound = highs.getInfo().objective_function_value / 950
+        for bid in ("exact", "published"):
+            figures = auction.run(auction.load_case("campus", on_day(date, bid))).summary["bidders"]["campus"]
+            rows.append({"bid": bid, "above": 100 * (figures["cost"] / bound - 1), **figures})
+    print("| Bid | Days | Days short by over 1 kWh | Largest shortfall kWh | Cost above the LP bound, mean | Worst | Saving against `asap` |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for bid, days in pd.DataFrame(rows).groupby("bid"):
+        short, saving = days["shortfall_kwh"], days["saving"].sum() / days["baseline_cost_same_energy"].sum()
+        print(f"| `{bid}` | {len(days)} | {(short > 1).sum()} | {short.max():.1f} | {days['above'].mean():.3f}% | {days['above'].max():.3f}% | {saving:.1%} |")
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", module="linopy|benchmarks")
+    for part in sys.argv[1:] or ("literal", "scale", "year"):
+        {"literal": literal, "scale": scale, "year": year}[part]()
+        print()

@@ -77,7 +77,7 @@ def main(cars: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             plan, seconds = first_plan(auction.load_case(write(Path(folder), cars, round(cars * step_mw, 6))))
         figures = f"{plan['gain']:,.1f} | {plan['bound']:,.1f} | {plan['gap']:.2%} | {seconds:.0f}"
-        print(f"| {label} | {plan['cars']:,} | {figures} |", flush=True)
+        print(f"| {label} | {plan['sessions']:,} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

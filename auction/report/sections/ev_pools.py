@@ -67,7 +67,7 @@ def _plans(result: Result, plans: pd.DataFrame) -> Table | None:
     columns = {
         "Day": plans["start"],
         "Gate": plans["market"].map(words),
-        "Cars": plans["cars"],
+        "Sessions": plans["sessions"],
         f"Expected gain ({money(result)})": plans["gain"],
         f"Bound ({money(result)})": plans["bound"],
         "Gap (%)": 100 * plans["gap"],

@@ -128,7 +128,7 @@ class PoolFleet(ReserveProvider):
         if self._day.honour(commitments, prove=bool(to_bid)) and (bound := self._day.plan.bound) is not None:
             gain = self._day.plan.gain
             gap = (bound - gain) / max(abs(bound), abs(gain)) if bound - gain > 1e-5 else 0.0
-            row = {"start": gate.day.start, "market": gate.market, "cars": self._day.horizon.cars.count}
+            row = {"start": gate.day.start, "market": gate.market, "sessions": self._day.horizon.cars.count}
             self.plans.append(row | {"gain": gain, "bound": bound, "gap": gap})
         return self._day
 

@@ -12,7 +12,7 @@ from clearing.arrays import Floats
 _SEARCHES, _ROUNDS_BETWEEN = 2, 2
 _ENOUGH = 3e-3  # of the gain
 _SEARCH: dict[str, Any] = {
-    "mip_max_nodes": 200,
+    "mip_max_nodes": 100,
     # With so few integers, plain branching is quicker than HiGHS's heuristics and restarts.
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
@@ -31,16 +31,22 @@ def in_steps(master: Master) -> Floats:
     upper_kw = master.links.fleet.upper[:size]
     ruled = np.flatnonzero((volumes.least_kw + volumes.step_kw > 0) & (upper_kw > 0))
     kw = volumes.admissible_kw(master.solution.values[:size])
-    for _ in range(_SEARCHES if len(ruled) else 0):
+    for search in range(_SEARCHES if len(ruled) else 0):
+        # First among the admissible values on either side of the mix's, then one step around the best.
+        start = np.append(kw, master.solution.values[size:])
+        lower_kw = volumes.admissible_kw((kw - search * volumes.step_kw).clip(min=0)) * (volumes.step_kw > 0)
+        near_kw = np.maximum(kw, volumes.least_kw) + np.where(volumes.step_kw > 0, volumes.step_kw, np.inf)
+        near_kw = np.minimum(near_kw, upper_kw)
         program = master.program.copy()
-        program.set_bounds(ruled, 0, upper_kw[ruled])
-        add_market_rules(program, ruled, volumes[ruled], upper_kw[ruled])
-        found = program.solve(mip_abs_gap=_ENOUGH * master.gain, **_SEARCH).values[:size]
+        program.set_bounds(ruled, (lower_kw - 1e-2).clip(min=0)[ruled], near_kw[ruled])
+        start = np.append(start, add_market_rules(program, ruled, volumes[ruled], near_kw[ruled], kw[ruled]))
+        found = program.solve(start, mip_abs_gap=_ENOUGH * master.gain, **_SEARCH).values[:size]
         kw = volumes.admissible_kw(found + 1e-2)
         master.program.set_bounds(ruled, (np.minimum(kw, found) - 1e-2).clip(min=0)[ruled], kw[ruled])
         master.solution = master.program.solve()
         for _ in range(_ROUNDS_BETWEEN):
             master.improve()
+        kw = volumes.admissible_kw(master.solution.values[:size] + 1e-2 * (volumes.step_kw > 0))
     return kw
 
 

@@ -57,7 +57,7 @@ def solve_exactly(
     volumes, size = links.volumes, len(links.volumes)
     program, own = _joined(model.arrays, links, solver)
     volume = own[:size]
-    add_market_rules(program, volume, volumes, links.fleet.upper[:size])
+    add_market_rules(program, volume, volumes, links.fleet.upper[:size], np.zeros(size))
     program.set_integer(model.member)
     found = program.solve(mip_max_nodes=most_nodes, mip_abs_gap=1e-6)
     pool = Roster.of(found.values[model.member].round()).pool
@@ -65,15 +65,23 @@ def solve_exactly(
     return outcome, found.bound + links.offset
 
 
-def add_market_rules(program: Program, kw: Ints, volumes: Volumes, upper_kw: Floats) -> None:
-    """Each of the columns `kw` is nothing or at least the minimum, and a whole number of steps."""
-    for rule, needed in (("step", volumes.step_kw > 0), ("minimum", volumes.least_kw > volumes.step_kw)):
-        at = np.flatnonzero(needed)
-        row, whole = np.arange(len(at)), program.add_columns(len(at), 0, np.inf if rule == "step" else 1)
+def add_market_rules(
+    program: Program, kw: Ints, volumes: Volumes, upper_kw: Floats, start_kw: Floats
+) -> Floats:
+    """Each of the columns `kw` is nothing or at least the minimum, and a whole number of steps.
+
+    Returns the values that the new columns have at the admissible volumes `start_kw`.
+    """
+    stepped, floored = np.flatnonzero(volumes.step_kw > 0), np.flatnonzero(volumes.least_kw > volumes.step_kw)
+    for at, most_whole, least_kw, most_kw in (
+        (stepped, np.inf, volumes.step_kw, volumes.step_kw),
+        (floored, 1, volumes.least_kw, upper_kw),
+    ):
+        row, whole = np.arange(len(at)), program.add_columns(len(at), 0, most_whole)
         program.set_integer(whole)
-        least, most = (volumes.step_kw,) * 2 if rule == "step" else (volumes.least_kw, upper_kw)
-        program.add_rows(len(at), [(row, kw[at], 1), (row, whole, -least[at])], lower=0)
-        program.add_rows(len(at), [(row, kw[at], 1), (row, whole, -most[at])], upper=0)
+        program.add_rows(len(at), [(row, kw[at], 1), (row, whole, -least_kw[at])], lower=0)
+        program.add_rows(len(at), [(row, kw[at], 1), (row, whole, -most_kw[at])], upper=0)
+    return np.append((start_kw[stepped] / volumes.step_kw[stepped]).round(), start_kw[floored] > 0)
 
 
 def _joined(cars: Arrays, links: Links, solver: SolverSettings) -> tuple[Program, Ints]:

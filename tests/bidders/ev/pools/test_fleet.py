@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from auction.report.sections.ev_pools import sections
 from clearing.errors import InputError
 from tests.bidders.ev.pools.fleets import pool_case, reserve_awards, run_pools, sessions
 from tests.cases import paid, run_case
@@ -169,3 +170,35 @@ def test_failures_rise_as_cars_stay_away_and_fall_with_the_backup(tmp_path):
 def test_scenarios_need_a_share_for_each_hour(tmp_path):
     with pytest.raises(InputError, match="give one number, or 24"):
         run_pools(tmp_path, {"afrr": {}}, pools={"scenarios": [{"up": [0.1, 0.2]}]})
+
+
+def test_heavy_activation_on_the_day_the_clocks_go_back_strands_nobody(tmp_path):
+    markets = {
+        "fcr": {"frequency": "synthetic", "frequency_std_mhz": 90},
+        "afrr": {"imbalance": "synthetic", "imbalance_std_mw": 0.05, "energy_duration": "1h"},
+    }
+    pools = {"backup": {"retention_rate": 0.1}, "reliability": {"runs": 3}}
+    case = pool_case(tmp_path, markets, hours=16, pools=pools, generate={"home": 4})
+    starts = pd.date_range("2025-10-25 18:00", periods=16, freq="h", tz="UTC")
+    pd.DataFrame({"start": starts, "price": 50 - 7 * np.arange(16)}).to_csv(case / "prices.csv", index=False)
+    times = {"start": "2025-10-25 20:00", "end": "2025-10-26 11:00", "timezone": "Europe/Berlin"}
+    result = run_case(case, time=times)
+    assert result.tables["pools"].query("pool == 'idle'")["hours"].sum() == 16
+    assert result.summary["bidders"]["ev"]["requested_kwh"] > 20
+    assert (
+        result.schedules.query("vehicle != 'backup battery'").groupby("vehicle")["soc_kwh"].last().min()
+        > 47.999
+    )
+    (section,) = sections(result)
+    assert [block.title for block in section.shown] == [
+        "Pools by hour",
+        "Plans and their bounds",
+        "Failure rates",
+        "Cost of a backup",
+    ]
+
+
+def test_the_bundled_case_sells_both_reserves_and_holds_them():
+    result = run_case("ev-pool", bidders__ev__generate={"home": 40, "work": 30})
+    assert (reserve_awards(result).groupby("market")["awarded_mw"].sum() > 0).tolist() == [True, True]
+    assert result.summary["bidders"]["ev"]["undelivered_kwh"] < 1

@@ -14,7 +14,7 @@ from clearing.settings import SolverSettings
 
 # Work is counted in entries of the matrix, never in seconds, so that a plan is the same on every machine.
 _RELAXATION_WORK = 5e7
-_ITERATIONS = (200, 2000)
+_ITERATIONS_A_SCENARIO, _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 200, 800
 _SMALL_CELLS = 150
 _MOST_TRIALS = 150
 
@@ -24,9 +24,9 @@ def search(problem: Problem, solver: SolverSettings, effort: float = 1) -> Plan:
         return without_new_bids(problem, solver)
     model = FleetModel(problem, every_bid(problem))
     exact, relaxed = FixedPrices(model, solver), Relaxation(model)
-    iterations = _iterations(relaxed, effort)
+    iterations = _iterations(problem, relaxed, effort)
     bound = relaxed.bound(iterations)
-    cost = exact.settle(relaxed.narrow(iterations // 5, 8 if iterations < 400 else 30))
+    cost = exact.settle(relaxed.narrow(iterations // 5, rounds=max(8, min(iterations // 25, 60))))
     _improve(exact, cost, int(effort * _MOST_TRIALS * min(_SMALL_CELLS / len(problem.cells), 1) ** 2))
     return replace(exact.plan(), bound=bound)
 
@@ -36,7 +36,7 @@ def lower_bound(problem: Problem, solver: SolverSettings, effort: float = 1) -> 
     if not problem.biddable.any():
         return without_new_bids(problem, solver).bound
     relaxed = Relaxation(FleetModel(problem, every_bid(problem)))
-    return relaxed.bound(_iterations(relaxed, effort))
+    return relaxed.bound(_iterations(problem, relaxed, effort))
 
 
 def without_new_bids(problem: Problem, solver: SolverSettings) -> Plan:
@@ -47,8 +47,9 @@ def without_new_bids(problem: Problem, solver: SolverSettings) -> Plan:
     return replace(exact.plan(), bound=-np.inf if problem.biddable.any() else cost)
 
 
-def _iterations(relaxed: Relaxation, effort: float) -> int:
-    return int(effort * np.clip(_RELAXATION_WORK / relaxed.size, *_ITERATIONS))
+def _iterations(problem: Problem, relaxed: Relaxation, effort: float) -> int:
+    wanted = max(_RELAXATION_WORK / relaxed.size, _ITERATIONS_A_SCENARIO * len(problem.scenarios))
+    return max(int(effort * np.clip(wanted, _LEAST_ITERATIONS, _MOST_ITERATIONS)), 5)
 
 
 def _improve(exact: FixedPrices, cost: float, trials: int) -> None:

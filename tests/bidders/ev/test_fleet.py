@@ -1,0 +1,258 @@
+"""EV fleets in whole runs. A failed audit is a warning, and so fails a test."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from auction.report.run import run_sections
+from clearing.errors import InputError
+from tests.cases import DAY, awarded_mw, paid, price_taker, run_case, write_case
+
+HEADER = "vehicle,arrival,departure,arrival_kwh,target_kwh,battery_kwh,max_kw\n"
+ONE_CAR = HEADER + f"a,{DAY} 00:00,{DAY} 04:00,10,25,40,10\n"
+EV = {"type": "ev_fleet", "sessions": "sessions.csv", "efficiency": 1}
+AFRR = {
+    "product": "1h",
+    "requirement_mw": 1,
+    "imbalance": "synthetic",
+    "imbalance_std_mw": 0.6,
+    "min_bid_mw": 0.02,
+}
+
+
+def one_car(folder, prices=(50, 20, 30, 90), sessions=ONE_CAR, markets=None, tables=None, **keys):
+    known = {"expectations": {"day_ahead": "prices.csv"}}
+    return price_taker(
+        folder, prices, {"ev": EV | keys}, markets=markets, more=known, sessions=sessions, **tables or {}
+    )
+
+
+def system(folder, start="2025-03-29 12:00", end="2025-03-30 12:00", markets=None, **keys):
+    """Twelve cars beside a plant, by default through the night in which the clocks go forward."""
+    content = {
+        "time": {"start": start, "end": end, "timezone": "Europe/Berlin"},
+        "markets": {"day_ahead": {}, "afrr": AFRR, **(markets or {})},
+        "expectations": {"day_ahead": [40, 30, 60, 50, 90, 60]},
+        "bidders": {
+            "ev": {
+                "type": "ev_fleet",
+                "generate": {"home": 8, "work": 3, "public": 1},
+                "effort": 0.1,
+                **keys,
+            },
+            "plant": {"type": "generator", "mw": 20, "cost": 50, "reserve_cost": 15},
+            "town": {"type": "load", "mw": 10},
+        },
+    }
+    content["bidders"]["ev"].setdefault("activation_spread", 0)
+    return write_case(folder, content)
+
+
+def reserve_bids(result):
+    return result.awards.query("bidder == 'ev' and market != 'day_ahead'")
+
+
+def test_it_buys_the_cheapest_hours(tmp_path):
+    result = run_case(one_car(tmp_path))
+    assert awarded_mw(result, "ev") == pytest.approx([0.010, 0.005])
+    assert result.summary["bidders"]["ev"]["cost"] == pytest.approx(0.010 * 20 + 0.005 * 30)
+    assert result.schedules["soc_kwh"].iloc[-1] == pytest.approx(25)
+
+
+def test_demand_goes_unmet_where_the_penalty_is_cheaper(tmp_path):
+    figures = run_case(one_car(tmp_path, unmet_penalty=25)).summary["bidders"]["ev"]
+    assert (figures["unmet_kwh"], figures["shortfall_kwh"]) == pytest.approx((5, 5))
+    assert figures["value"] == pytest.approx(-0.005 * 25)
+
+
+def test_a_session_beyond_full_power_is_named_and_served_as_far_as_possible(tmp_path):
+    result = run_case(one_car(tmp_path, sessions=HEADER + f"late,{DAY} 01:00,{DAY} 02:30,0,40,40,10\n"))
+    assert result.summary["bidders"]["ev"]["unmet_kwh"] == pytest.approx(40 - 15)
+    assert any("late from" in warning for warning in result.summary["warnings"])
+
+
+@pytest.mark.parametrize(("wear", "fed_in_kwh"), [(30, 10), (45, 0)])
+def test_v2g_feeds_in_where_the_spread_pays_for_the_wear(tmp_path, wear, fed_in_kwh):
+    """Another 5 kWh cost 30 and 5 more cost 50, to be sold at 70 or 90."""
+    prices = (50, 20, 30, 90 if fed_in_kwh else 70)
+    figures = run_case(one_car(tmp_path, prices, v2g=True, degradation_cost=wear)).summary["bidders"]["ev"]
+    assert figures["fed_in_kwh"] == pytest.approx(fed_in_kwh)
+    assert figures["value"] == pytest.approx(-wear * fed_in_kwh / 1000)
+
+
+def test_a_session_across_midnight_waits_for_the_cheap_hours(tmp_path):
+    prices = np.where(np.arange(48) == 26, 10, 80)
+    result = run_case(one_car(tmp_path, prices, HEADER + f"a,{DAY} 20:00,2025-01-16 06:00,10,20,40,10\n"))
+    assert result.summary["bidders"]["ev"]["cost"] == pytest.approx(0.010 * 10)
+
+
+@pytest.mark.parametrize("method", ["search", "sdir", "ddir", "slr", "sgr", "svb", "each_alone"])
+def test_every_method_bids_within_the_rules(tmp_path, method):
+    sessions = HEADER + "".join(f"{car},{DAY} 00:00,{DAY} 02:00,10,18,40,10\n" for car in "abc")
+    rules = {
+        "product": "1h",
+        "min_bid_mw": 0.006,
+        "bid_step_mw": 0.002,
+        "max_bids_per_bidder": 1,
+        "price_cap": 11,
+    }
+    keys = {"strategy": method, "max_prices": 3, "time_limit_s": 600, "scenarios": {"count": 2}}
+    result = run_case(one_car(tmp_path, (30, 30), sessions, {"afrr": rules | {"requirement_mw": 1}}, **keys))
+    bids = reserve_bids(result)
+    assert len(bids)
+    assert set(bids["status"]) == {"accepted"}
+    assert "unheld_reserve_mw_hours" not in result.summary["bidders"]["ev"]
+
+
+def test_a_fleet_too_small_bids_nothing_and_says_why(tmp_path):
+    result = run_case(one_car(tmp_path, markets={"afrr": AFRR}))
+    offers = result.tables["offers"]
+    assert reserve_bids(result).empty
+    assert set(offers["kept_out_by"][offers["available_mw"] > 0]) == {"min_bid"}
+    assert any("cannot hold the minimum bid of 0.02 MW" in warning for warning in result.summary["warnings"])
+    assert result.summary["bidders"]["ev"]["shortfall_kwh"] == 0
+
+
+FCR = {
+    "product": "4h",
+    "requirement_mw": 1,
+    "frequency": "synthetic",
+    "min_bid_mw": 0.005,
+    "power_margin": 0.25,
+}
+LAYOUTS = {
+    "reserve first": ({}, {}),
+    "energy first": ({"order": ["day_ahead", "afrr"]}, {}),
+    "joint": ({"afrr": AFRR | {"joint": True, "symmetric": True, "min_bid_mw": 0.005}}, {}),
+    "energy between": ({"fcr": FCR, "order": ["fcr", "day_ahead", "afrr"]}, {}),
+    "paid as bid": (
+        {"afrr": AFRR | {"payment": "pay_as_bid", "product": "4h", "bid_step_mw": 0.01}},
+        {"max_prices": 2},
+    ),
+    "quarter-hours": (
+        {"day_ahead": {"period": "15min"}, "fcr": FCR},
+        {"v2g": True, "scenarios": {"count": 3}},
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_what_it_sells_it_holds_and_delivers(tmp_path, layout):
+    markets, keys = LAYOUTS[layout]
+    result = run_case(system(tmp_path, markets=markets, **keys))
+    figures, bids = result.summary["bidders"]["ev"], reserve_bids(result)
+    assert bids["awarded_mw"].sum() > 0.05
+    assert set(bids["status"]) <= {"accepted", "partly_accepted", "out_of_the_money"}
+    assert figures["requested_kwh"] > 0
+    assert figures["undelivered_kwh"] <= 0.02 * figures["requested_kwh"]
+    assert "unheld_reserve_mw_hours" not in figures
+    assert figures["shortfall_kwh"] == pytest.approx(figures["unmet_kwh"], abs=1e-3)
+
+
+def test_a_day_ahead_bid_step_leaves_no_car_short(tmp_path):
+    result = run_case(one_car(tmp_path), markets__day_ahead__bid_step_mw=0.002)
+    assert set(result.awards.query("bidder == 'ev'")["status"]) == {"accepted"}
+    assert result.summary["bidders"]["ev"]["shortfall_kwh"] == 0
+
+
+def test_over_several_days_it_learns_the_price_and_repeats_itself(tmp_path):
+    """The plant sets the price at 15. Paid as bid, the fleet asks what it assumes, and then what it has seen."""
+    markets, scenarios = {"afrr": AFRR | {"payment": "pay_as_bid"}}, {"assumed_price_spread": 0, "count": 3}
+    case = system(tmp_path, "2025-10-25", "2025-10-28", markets, scenarios=scenarios)
+    result, again = run_case(case), run_case(case)
+    asked = (
+        reserve_bids(result)
+        .query("direction == 'down'")
+        .groupby(lambda row: result.awards["start"][row].day)["bid_price"]
+    )
+    seen = result.prices.query("market == 'afrr' and direction == 'down'")["price"]
+    assert set(asked.get_group(25)) == {10}
+    assert set(asked.get_group(27)) <= set(seen) - {10}
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(table, again.tables[name])
+
+
+def test_a_product_of_two_days_is_held_on_both(tmp_path):
+    """Never activated, up and down together can take the charger's 10 kW, and up only the even charging power."""
+    sessions = HEADER + f"a,{DAY} 00:00,2025-01-17 00:00,10,25,40,10\n"
+    markets, quiet = {"afrr": {"product": "2d", "requirement_mw": 1}}, {"assumed_activation": 0}
+    result = run_case(one_car(tmp_path, [30] * 48, sessions, markets, scenarios=quiet))
+    assert reserve_bids(result)["awarded_mw"].sum() == pytest.approx(0.010)
+    assert "unheld_reserve_mw_hours" not in result.summary["bidders"]["ev"]
+
+
+def scenario_rows(prices):
+    rows = [f"s{at},00:00,{way},{price},0" for at, price in enumerate(prices) for way in ("up", "down")]
+    return "\n".join(["scenario,start,direction,capacity_price,activation", *rows]) + "\n"
+
+
+PAID_AS_BID = {"afrr": {"product": "4h", "payment": "pay_as_bid", "requirement_mw": 1}}
+
+
+def test_paid_as_bid_it_asks_the_price_that_earns_most(tmp_path):
+    """4 clears always, 20 in three of four scenarios, 22 in two and 40 in one."""
+    tables = {"scenarios": scenario_rows([4, 20, 22, 40])}
+    result = run_case(
+        one_car(tmp_path, markets=PAID_AS_BID, tables=tables, scenarios={"file": "scenarios.csv", "count": 4})
+    )
+    assert set(reserve_bids(result)["bid_price"]) == {20}
+    assert paid(result, "ev", "capacity") == pytest.approx(20 * 4 * 0.010)
+    assert any("none is left to test" in warning for warning in result.summary["warnings"])
+
+
+def test_history_gives_only_earlier_days(tmp_path):
+    days = pd.date_range("2025-01-11", "2025-01-17")
+    history = pd.DataFrame({"start": days, "capacity_price": [7, 7, 7, 7, 900, 900, 900]})
+    keys = {"scenarios": {"afrr_history": {"capacity_price": "history.csv"}}}
+    result = run_case(one_car(tmp_path, markets=PAID_AS_BID, tables={"history": history}, **keys))
+    assert set(reserve_bids(result)["bid_price"]) == {7}
+    assert result.tables["ev_plans"].loc[0, ["scenarios", "unseen_scenarios"]].tolist() == [3, 1]
+    with pytest.raises(InputError, match="no whole day before 2025-01-15"):
+        run_case(one_car(tmp_path, markets=PAID_AS_BID, tables={"history": history[4:]}, **keys))
+
+
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        (scenario_rows([4, 5]) + "s1,00:00,up,6,0\n", "line 6.*an earlier row"),
+        (scenario_rows([4, 5]) + "s1,02:00,up,6,0\n", r"scenario s0 has no row for afrr \(up\) at 02:00"),
+        (scenario_rows([4]) + "s0,02:00,up,6,30\n", "line 4.*activation"),
+        (f"scenario,start,capacity_price\na,{DAY} 00:00,5\na,{DAY} 01:00,5\n", f"no rows .* at {DAY} 02:00"),
+    ],
+)
+def test_faults_in_a_scenario_table_are_named(tmp_path, rows, told):
+    with pytest.raises(InputError, match=told):
+        run_case(
+            one_car(
+                tmp_path, markets=PAID_AS_BID, tables={"scenarios": rows}, scenarios={"file": "scenarios.csv"}
+            )
+        )
+
+
+def test_compared_methods_are_tabled_and_reported_but_do_not_bid(tmp_path):
+    case = one_car(tmp_path, markets=PAID_AS_BID, scenarios={"count": 3})
+    alone, result = run_case(case), run_case(case, bidders__ev__compare=["sdir"])
+    plans = result.tables["ev_plans"].set_index("method")
+    pd.testing.assert_frame_equal(alone.awards, result.awards)
+    assert plans.index.tolist() == ["search", "sdir", "day_ahead_only"]
+    assert (plans[["gap", "seconds", "unseen_unmet_kwh"]] >= -1e-6).all(axis=None)
+    section = next(section for section in run_sections(result) if section.title == "EV fleet ev")
+    assert [trace["name"] for trace in next(iter(section.shown[2].views.values())).traces] == [
+        "Search",
+        "SDIR",
+        "Day-ahead only",
+    ]
+
+
+def test_a_day_without_cars(tmp_path):
+    result = run_case(one_car(tmp_path, [30] * 48, markets={"afrr": AFRR}))
+    assert result.summary["bidders"]["ev"]["energy_kwh"] == pytest.approx(15)
+
+
+def test_the_bundled_case():
+    result = run_case("ev-reserve")
+    bids, plans = reserve_bids(result), result.tables["ev_plans"].set_index("method")
+    assert result.schedules.query("bidder == 'ev'")["vehicle"].nunique() >= 200
+    assert bids["offered_mw"].min() >= 0.5
+    assert bids["awarded_mw"].sum() > 0
+    assert plans.loc["search", "unseen_cost"] < plans.loc["day_ahead_only", "unseen_cost"]

@@ -1,0 +1,177 @@
+from dataclasses import replace
+from itertools import pairwise, product
+from typing import get_args
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from bidders.ev import EvFleetSettings
+from bidders.ev.evaluation import evaluate, planned_cost
+from bidders.ev.methods import make_plan, stochastic
+from bidders.ev.problem import Scenarios
+from bidders.ev.reduction import representative
+from bidders.ev.search import search
+from bidders.ev.settings import Method
+from tests.bidders.ev.problems import SOLVER, first_form_cost, tiny
+
+
+def exact_cost(problem):
+    plan = stochastic(problem, SOLVER, 600, gap=0)
+    assert plan.finished
+    return planned_cost(problem, plan)
+
+
+def brute_force(problem, all_or_nothing):
+    """Every choice of prices, each with an LP of its own over the cars' power and the volumes.
+
+    With `all_or_nothing` each car has a price, and offers all its room. Otherwise the fleet has one.
+    """
+    cells, drawn, products = problem.cells, problem.scenarios, problem.products
+    count, cars, sign = len(drawn), cells.car.max() + 1, problem.duties.sign
+    cell, sold = np.nonzero(cells.step[:, None] == problem.duties.step)  # a volume for each cell and product
+    of_car, unit = cells.car == np.arange(cars)[:, None], np.eye(len(cells) + len(cell) + count * cars)
+    power, held, unmet = np.split(unit, [len(cells), len(cells) + len(cell)])
+    slack, slack_kw = held + sign[sold, None] * power[cell], cells.kw[cell] * (sign[sold] > 0)
+    choices = [
+        [np.inf, *drawn.capacity_price[:, each]]
+        for each in (sold if all_or_nothing else range(len(products)))
+    ]
+    best = np.inf
+    for chosen in map(np.array, product(*choices)):
+        price = chosen if all_or_nothing else chosen[sold]
+        bids, made = (
+            sorted({*zip(sold, price, strict=True)} - {(each, np.inf) for each in sold}),
+            price < np.inf,
+        )
+        if np.bincount([each for each, _ in bids], minlength=1).max() > products.most_prices[0]:
+            continue
+        clears = drawn.capacity_price[:, sold] >= price
+        called = clears * drawn.activation[:, sold] * sign[sold]
+        paid = np.where(made, price, 0) if products.pay_as_bid[0] else drawn.capacity_price[:, sold]
+        cost = (
+            cells.price @ power + (called * drawn.energy_price[:, sold] - clears * paid).mean(axis=0) @ held
+        )
+        stored = np.vstack([0.9 * (of_car @ power + (of_car[:, cell] * each) @ held) for each in called])
+        need_kwh, room_kwh = (np.tile(kwh[cells.watched], count) for kwh in (cells.need_kwh, cells.room_kwh))
+        rows = [
+            (slack, slack_kw),
+            (stored, room_kwh),
+            (-stored - unmet, -need_kwh),
+            (power, cells.kw),
+            (held[~made], np.zeros((~made).sum())),
+        ]
+        rows += [(-slack[made], -slack_kw[made])] if all_or_nothing else []
+        rows += [
+            (-held[(sold == each) & (price == at)].sum(axis=0)[None], -products.least_kw[:1])
+            for each, at in bids
+        ]
+        found = linprog(
+            cost + 60 / count * unmet.sum(axis=0), *(np.concatenate(part) for part in zip(*rows, strict=True))
+        )
+        best = min(best, found.fun / 1000) if found.success else best
+    return best
+
+
+@pytest.mark.parametrize(("seed", "v2g"), [(0, False), (2, True)])
+def test_tight_form_equals_the_first_form(seed, v2g):
+    problem = tiny(seed, cars=1 if v2g else 2, periods=2, v2g=v2g, prices=3)
+    assert exact_cost(problem) == pytest.approx(first_form_cost(problem), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"cars": 1, "periods": 2, "scenarios": 2},
+        {"cars": 2, "periods": 1, "scenarios": 3, "least_kw": 5.0},
+        {"cars": 2, "periods": 1, "scenarios": 2, "least_kw": 2.0, "prices": 2},
+        {"cars": 2, "periods": 1, "scenarios": 2, "least_kw": 3.0, "as_bid": True},
+    ],
+)
+def test_tight_form_equals_brute_force(shape):
+    problem = tiny(4, **shape)
+    assert exact_cost(problem) == pytest.approx(brute_force(problem, all_or_nothing=True), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_the_optimum_lies_between_the_bound_and_the_search(seed):
+    problem = tiny(seed, cars=3, periods=2, scenarios=2, least_kw=6.0, as_bid=seed == 3)
+    plan, best = search(problem, SOLVER), brute_force(problem, all_or_nothing=False)
+    assert plan.bound - 1e-7 <= best <= planned_cost(problem, plan) + 1e-7
+
+
+@pytest.mark.parametrize(("seed", "v2g"), [(0, False), (1, False), (2, False), (3, False), (4, True)])
+def test_search_is_within_a_percent_of_sdir(seed, v2g):
+    problem = tiny(seed, cars=3 - v2g, periods=3, least_kw=5.0, v2g=v2g)
+    plan, exact = search(problem, SOLVER), exact_cost(problem)
+    assert plan.bound <= exact + 1e-7
+    assert planned_cost(problem, plan) <= exact + 0.01 * abs(exact)
+    assert not evaluate(problem, plan, problem.scenarios)["overflow_kwh"].any()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_raising_the_minimum_never_lowers_the_exact_cost(seed):
+    costs = [exact_cost(tiny(seed, least_kw=least_kw)) for least_kw in (0.0, 3.0, 6.0, 8.0, 11.0, 15.0)]
+    assert all(low <= high + 1e-7 for low, high in pairwise(costs))
+    assert costs[0] < costs[-1] - 0.01
+
+
+@pytest.mark.parametrize("method", get_args(Method))
+@pytest.mark.parametrize(("prices", "step_kw", "v2g"), [(1, 0.0, True), (2, 2.0, False)])
+def test_every_plan_obeys_the_rules(method, prices, step_kw, v2g):
+    problem = tiny(5, cars=2, periods=2, scenarios=2, least_kw=4.0, step_kw=step_kw, prices=prices, v2g=v2g)
+    plan = make_plan(method, problem, EvFleetSettings(type="", time_limit_s=600), SOLVER)
+    made = plan.bid_kw > 0
+    assert made.any() == (method != "day_ahead_only")
+    assert (plan.bid_kw[made] >= 4 - 1e-6).all()
+    assert np.bincount(plan.bids.product[made], minlength=1).max() <= prices
+    if step_kw:
+        assert plan.bid_kw / step_kw == pytest.approx(np.round(plan.bid_kw / step_kw), abs=1e-6)
+    assert np.bincount(plan.holdings.bid, plan.held_kw, len(plan.bids)) == pytest.approx(
+        plan.bid_kw, abs=1e-3
+    )
+
+
+def test_evaluation_by_hand():
+    """One car buys 4 kW at 20 for an hour, and offers its other 3 kW downwards at 10."""
+    problem = tiny(0, cars=1, periods=1, scenarios=1)
+    cells = replace(
+        problem.cells,
+        **{
+            name: np.array([value])
+            for name, value in {
+                "kw": 7.0,
+                "price": 20.0,
+                "need_kwh": 3.6,
+                "forgivable_kwh": 3.6,
+                "room_kwh": 3.6,
+            }.items()
+        },
+    )
+    quiet = Scenarios(np.array([[-1.0, 10.0]]), np.zeros((1, 2)), np.zeros((1, 2)))
+    problem = replace(problem, cells=cells, scenarios=quiet, reserve_cost=8.0)
+    plan = search(problem, SOLVER)
+    assert (plan.charge_kw, plan.bid_kw, plan.bids.price) == (pytest.approx([4]), pytest.approx([3]), [8])
+
+    others = Scenarios(np.array([[0, 12.0], [0, 7.0]]), np.full((2, 2), 0.5), np.full((2, 2), 6.0))
+    outcome = evaluate(problem, plan, others)
+    assert 1000 * outcome["cost"].to_numpy() == pytest.approx([4 * 20 - 3 * (12 - 8) + 1.5 * 6, 4 * 20])
+    assert outcome["overflow_kwh"].to_numpy() == pytest.approx([0.9 * 1.5, 0])
+
+
+def test_reduction_keeps_mean_and_variance_better_than_chance():
+    random = np.random.default_rng(0)
+    values = random.lognormal(size=(52, 3)) @ random.uniform(size=(3, 30))
+    chosen = representative(Scenarios(*np.split(values, 3, axis=1)), 20)
+
+    def errors(rows):
+        return np.abs(
+            [
+                values[rows].mean(axis=0) / values.mean(axis=0) - 1,
+                values[rows].var(axis=0) / values.var(axis=0) - 1,
+            ]
+        ).mean(axis=1)
+
+    by_chance = np.median([errors(random.permutation(52)[:20]) for _ in range(200)], axis=0)
+    assert chosen.sum() == 20
+    assert (errors(chosen) < by_chance / 2).all()

@@ -28,6 +28,7 @@ class Beliefs:
     def __init__(self, name: str, settings: EvFleetSettings, context: Context, stated: Stated | None) -> None:
         self._name, self._settings, self._context, self._stated = name, settings, context, stated
         self._seen: dict[Service, Floats] = {}
+        self._assumed: dict[str, bool] = {}  # and whether a warning has said so
 
     def observe(self, dispatch: Dispatch, positions: Positions) -> None:
         """Remember the share of its own awards that was called, in the minutes for which it had any."""
@@ -82,13 +83,19 @@ class Beliefs:
                 if market == "fcr":
                     energy[:] = day_ahead
                 draws[market, way] = values
+        self._tell_assumptions()
         return draws, assumes
 
     def _assume(self, what: str) -> None:
-        self._context.warn(
-            f"bidders.{self._name}: where no file or earlier day tells, it assumes {what}. "
-            f"To change that, see bidders.{self._name}.scenarios."
-        )
+        self._assumed.setdefault(what, False)
+
+    def _tell_assumptions(self) -> None:
+        if new := [what for what, told in self._assumed.items() if not told]:
+            self._assumed = dict.fromkeys(self._assumed, True)
+            self._context.warn(
+                f"bidders.{self._name}: where no file or earlier day tells, it assumes {'; '.join(new)}. "
+                f"To change that, see bidders.{self._name}.scenarios."
+            )
 
     def _random(self, purpose: str, window: TimeGrid) -> np.random.Generator:
         label = zlib.crc32(f"{self._name} {purpose}".encode())

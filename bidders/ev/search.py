@@ -27,7 +27,8 @@ def search(problem: Problem, solver: SolverSettings, effort: float = 1) -> Plan:
     iterations = _iterations(problem, relaxed, effort)
     bound = relaxed.bound(iterations)
     cost = exact.settle(relaxed.narrow(iterations // 5, rounds=max(8, min(iterations // 25, 60))))
-    _improve(exact, cost, int(effort * _MOST_TRIALS * min(_SMALL_CELLS / len(problem.cells), 1) ** 2))
+    weight = len(problem.cells) * (3 if problem.v2g else 1)
+    _improve(exact, cost, int(effort * _MOST_TRIALS * min(_SMALL_CELLS / weight, 1) ** 2))
     return replace(exact.plan(), bound=bound)
 
 

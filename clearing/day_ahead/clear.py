@@ -14,7 +14,12 @@ from clearing.day_ahead.live import LiveAuction, Point
 from clearing.day_ahead.market import DayAheadMarket
 from clearing.day_ahead.pricing.best_response import BestResponse
 from clearing.day_ahead.pricing.convex_hull import convex_hull_prices
-from clearing.day_ahead.pricing.supporting import middle_prices, prices_of_steps_alone, supporting_prices
+from clearing.day_ahead.pricing.supporting import (
+    any_prices,
+    middle_prices,
+    prices_of_steps_alone,
+    supporting_prices,
+)
 from clearing.day_ahead.problem import Problem
 from clearing.day_ahead.result import DayAheadResult
 from clearing.day_ahead.revision import revised
@@ -79,13 +84,25 @@ def clear_day_ahead(book: Book, market: DayAheadMarket, revise: Revise | None = 
 
 def clear_once(problem: Problem, live: LiveAuction) -> _Round:
     relaxed = live.solve()
-    if problem.is_whole(relaxed.values):
+    if problem.is_whole(relaxed.values) and not _breaks_price_limits(problem, relaxed):
         return _Round(relaxed, problem.arrays, relaxed)
     found = _search(problem, relaxed.values)
     held = problem.holding(found.values, found.accepted)
     point = LiveAuction(problem, held, problem.steps_mwh(found.values)).solve()
     gap = min(found.bound, relaxed.welfare) - point.welfare
     return _Round(relaxed, held, point, gap if gap > 1e-6 else 0.0)
+
+
+def _breaks_price_limits(problem: Problem, relaxed: Point) -> bool:
+    """Whether only a price beyond floor or cap pleases every block, where the rule need not please them all."""
+    auction, market = problem.auction, problem.auction.market
+    if market.rules.pricing not in ("european", "ip") or not len(auction.blocks):
+        return False
+    if auction.units or "angle" in problem.columns:  # ramps and loop flows can force such prices anyway
+        return False
+    if ((relaxed.prices >= market.price_floor) & (relaxed.prices <= market.price_cap)).all():
+        return False
+    return not any_prices(problem, supporting_prices(problem, problem.arrays, relaxed.values))
 
 
 def _search(problem: Problem, near: Floats) -> Selection:

@@ -158,3 +158,14 @@ def test_equally_good_indivisible_blocks_are_not_shared():
     group = block("early", "buy", [5, 0], 900, group="g"), block("late", "buy", [0, 5], 900, group="g")
     result = cleared(book(*supply, *group), market(2))
     assert sorted(awarded(result)[name] for name in ("early", "late")) == pytest.approx([0, 5])
+
+
+@pytest.mark.parametrize("pricing", ["european", "ip"])
+def test_no_price_leaves_the_limits_only_to_put_a_rejected_block_out_of_the_money(pricing):
+    # Nobody buys the block's second hour. Only 20 - 10 * (100 - 20) = -780 there would make it unwilling.
+    steps = [step("plant", "sell", 50, 100), step("town", "buy", 20, 300)]
+    result = cleared(book(block("long", "sell", [10, 1], 20), *steps), market(2, pricing=pricing))
+    assert result.price_in("system")[0] == 100
+    assert result.price_in("system")[1] >= -500
+    assert status(result)["long"] == "paradoxically_rejected"
+    assert result.welfare == approx(20 * 200)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from auction.report.traces import line
 from auction.study.loading import Variant
 from auction.study.result import StudyResult
 from bidders.bus.strategies.costs import LOAD_BAND
+from bidders.bus.strategies.settings import Strategy
 
 _SWEPT = {
     "peak_cap_kw": ("Peak cap", "kW"),
@@ -36,7 +38,8 @@ def _blocks(result: StudyResult, name: str) -> list[Block | None]:
     money, totals = variants[0].settings.currency or "money", _totals(result, name)
     sweeps = {key: _sweeps({at: variants[at] for at in totals.index}, name, key) for key in _SWEPT}
     swept = {at for groups in sweeps.values() for group in groups for at in group[1:]}
-    main = [at for at in totals.index if at not in swept]
+    strategies = {at: getattr(variants[at].bidders[name], "strategy", None) for at in totals.index}
+    main = sorted(strategies.keys() - swept, key=lambda at: (get_args(Strategy).index(strategies[at]), at))
     blocks: list[Block | None] = [
         *cost_blocks(totals.loc[main].rename(lambda at: labels[at]), "Variant", money),
         _duration_curves(result, name, {at: labels[at] for at in main[:_MOST_CURVES]}, totals["peak_kw"]),

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from bidders.bus.strategies.planning import (
-    PEAK_ALONE,
     Charging,
     Profile,
     crowded_slots,
+    peak_alone,
     plan_charging,
     plan_on_plugs,
 )
@@ -61,13 +61,12 @@ class Planner:
         share = timetable.minutes / (span.minutes - span.now)
         flat = np.zeros(timetable.minutes)
         aim = self._aim(until, flat if prices is None else prices, span.most_kwh(until), share)
-        shaving = replace(aim, prices=flat, cost_per_peak_kw=PEAK_ALONE, wear_per_kwh=None, awarded_kw=None)
-        aim = shaving if prices is None else aim
+        aim = peak_alone(aim) if prices is None else aim
         try:
             charging = plan_charging(timetable, span.periods(until), aim, span.solver)
         except InfeasibleError:
             span.check_feasible()
-            free = replace(shaving, cap_kw=np.inf)
+            free = replace(peak_alone(aim), cap_kw=np.inf)
             least_kw = plan_charging(timetable, span.periods(until), free, span.solver).peak_kw
             raise NoResultError(
                 f"{span.name}: found no schedule within peak_cap_kw = {self._cap_kw:g}. "

@@ -67,31 +67,31 @@ def plan_charging(timetable: Timetable, periods: Ints, aim: Aim, solver: SolverS
     if not is_crowded and (not is_limited or len(edges) == len(_events(timetable.stands, edges))):
         return plan_on_plugs(timetable, edges, aim, solver)
 
-    relaxed = DepotProgram(timetable, edges, aim, solver, means=True)
-    bound = relaxed.cost(relaxed.solve())
+    plugs, bound = _plugs_and_bound(timetable, edges, replace(aim, awarded_kw=None), solver)
     if is_crowded and 0 < aim.cost_per_peak_kw < PEAK_ALONE:
         # Chargers are shared out by a heuristic, whose luck is not to decide which strategy has the lower peak.
-        shaving = replace(
-            aim, prices=0 * aim.prices, cost_per_peak_kw=PEAK_ALONE, wear_per_kwh=None, awarded_kw=None
-        )
-        aim = replace(aim, paid_peak_kw=plan_charging(timetable, periods, shaving, solver).peak_kw)
-    if is_crowded and aim.wear_per_kwh is not None:
-        # With the plugs of the plan that only charges, discharging cannot turn out dearer than that plan.
-        relaxed = DepotProgram(timetable, edges, replace(aim, wear_per_kwh=None), solver, means=True)
-        relaxed.solve()
-    plugs = connections(relaxed.network)
-    try:
+        shaving = plan_charging(timetable, periods, peak_alone(aim), solver)
+        aim = replace(aim, paid_peak_kw=shaving.peak_kw)
+
+    def on(plugs: Stands) -> Charging:
         plan = plan_on_plugs(
             replace(timetable, stands=plugs), _finest(timetable, plugs, periods), aim, solver
         )
+        return replace(plan, gap=max(plan.cost - bound, 0.0))
+
+    try:
+        return on(plugs)
     except InfeasibleError:
         if not is_crowded:
             raise
-        plugs = connections(_within_limits(timetable, periods, aim, solver))
-        plan = plan_on_plugs(
-            replace(timetable, stands=plugs), _finest(timetable, plugs, periods), aim, solver
-        )
-    return replace(plan, gap=max(plan.cost - bound, 0.0))
+        return on(connections(_within_limits(timetable, periods, aim, solver)))
+
+
+def peak_alone(aim: Aim) -> Aim:
+    """The aim of peak shaving, within the same limits."""
+    return replace(
+        aim, prices=0 * aim.prices, cost_per_peak_kw=PEAK_ALONE, wear_per_kwh=None, awarded_kw=None
+    )
 
 
 def plan_on_plugs(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings) -> Charging:
@@ -107,6 +107,19 @@ def crowded_slots(timetable: Timetable, edges: Ints) -> int:
     cells, sites = cut_cells(timetable, edges), timetable.sites
     unlimited = replace(timetable, sites=replace(sites, grid_kw=np.full(len(sites), np.inf)))
     return int((cut_slots(unlimited, cells, np.zeros(len(cells), dtype=bool))[0].queue >= 0).sum())
+
+
+def _plugs_and_bound(
+    timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings
+) -> tuple[Stands, float]:
+    """Times on a charger, from a relaxation whose cost no plan can beat."""
+    relaxed = DepotProgram(timetable, edges, aim, solver, means=True)
+    bound = relaxed.cost(relaxed.solve())
+    if len(relaxed.network.queues) and aim.wear_per_kwh is not None:
+        # With the plugs of the plan that only charges, discharging cannot turn out dearer than that plan.
+        relaxed = DepotProgram(timetable, edges, replace(aim, wear_per_kwh=None), solver, means=True)
+        relaxed.solve()
+    return connections(relaxed.network), bound
 
 
 def _solve(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings) -> Charging:

@@ -11,7 +11,7 @@ from auction.case.day_ahead.network import read_network
 from auction.case.day_ahead.orders import read_orders
 from auction.case.day_ahead.units import read_units
 from auction.case.day_ahead.zones import check_zones, outside_prices
-from auction.files import CaseFiles, FileRef
+from auction.files import CaseFiles, FileRef, Table
 from clearing.arrays import Floats
 from clearing.bids import DEFAULT_ZONE, Book, Orders, UnitOffer
 from clearing.day_ahead import DayAheadMarket, DayAheadRules
@@ -108,6 +108,7 @@ def load_day_ahead(
 
     book = Book(orders[0] if orders else Orders.joined([]), units=units[0] if units else ())
     tables = [read[1] for read in (orders, units) if read]
+    _check_names(tables, list(bidder_zones))
     zones = {zone for table in tables for zone in table.frame["zone"].unique()} | set(bidder_zones.values())
     if series is None or network:
         check_zones(tables, bidder_zones, network, set(series.zones if series else ()), files)
@@ -117,6 +118,16 @@ def load_day_ahead(
     return DayAheadInputs(
         book, DayAheadMarket(span, rules, solver, network, outside, tuple(sorted(zones or {DEFAULT_ZONE})))
     )
+
+
+def _check_names(tables: Sequence[Table], simulated: list[str]) -> None:
+    """A simulated bidder would be handed the awards of a file's bid that bears its name."""
+    complaint = "the bid would belong to the simulated bidder of that name. Give it another bidder."
+    for table in tables if simulated else ():
+        bidder = table.frame["bidder"].where(table.frame["bidder"] != "", table.frame["id"])
+        table.flag(bidder.isin(simulated), lambda _: complaint, "bidder")
+    if faults := [fault for table in tables for fault in table.faults]:
+        raise InputError(*faults)
 
 
 def _rules(settings: DayAheadSettings, book: Book, outside: Mapping[str, Floats]) -> DayAheadRules:

@@ -197,3 +197,9 @@ def test_italys_books_clear_to_the_published_prices(data, tmp_path):
         result = auction.run(auction.load_case(italy.write(day, tmp_path / day)))
         assert (result.summary["audit"], result.summary["gaps"]["day_ahead"]) == ([], 0)
         assert np.max(italy.price_errors(day, result.prices)) <= 0.005, day
+
+
+def test_a_files_bid_cannot_bear_a_simulated_bidders_name(tmp_path):
+    book = orders(f"town,buy,{T0},90,5", f"more,buy,{T0},90,5,,town", f"plant,sell,{T0},30,50")
+    with pytest.raises(InputError, match=r"(?s)line 2.*simulated bidder.*line 3"):
+        case(tmp_path, T1, rules='[bidders.town]\ntype = "load"\nmw = 1\n', orders=book)

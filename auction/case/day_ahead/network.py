@@ -77,6 +77,7 @@ def _links(table: Table, span: TimeGrid, files: CaseFiles) -> Network:
         files.warn(
             f"{table.name}: some limits force a flow. A limit in the opposite direction is a negative min_mw."
         )
+    _warn_of_doubled_links(table, ends, files)
     least, most = (frame[name].to_numpy()[row] for name in ("min_mw", "max_mw"))
     return Network(
         tuple(ends.get_level_values(0)),
@@ -85,6 +86,16 @@ def _links(table: Table, span: TimeGrid, files: CaseFiles) -> Network:
         most,
         np.full(len(ends), np.nan),
     )
+
+
+def _warn_of_doubled_links(table: Table, ends: pd.MultiIndex, files: CaseFiles) -> None:
+    two_way = table.frame.loc[table.frame["min_mw"] < 0, ["from", "to"]].drop_duplicates()
+    doubled = sorted(pair for pair in two_way.itertuples(index=False, name=None) if pair[::-1] in ends)
+    for origin, destination in doubled[:1]:
+        files.warn(
+            f"{table.name}: {origin} to {destination} has a negative min_mw, and {destination} to {origin} has "
+            "its own row, so their limits add up. If they are one border, keep one row or set min_mw to 0."
+        )
 
 
 def _lines(table: Table, span: TimeGrid, _: CaseFiles) -> Network:

@@ -203,3 +203,12 @@ def test_a_files_bid_cannot_bear_a_simulated_bidders_name(tmp_path):
     book = orders(f"town,buy,{T0},90,5", f"more,buy,{T0},90,5,,town", f"plant,sell,{T0},30,50")
     with pytest.raises(InputError, match=r"(?s)line 2.*simulated bidder.*line 3"):
         case(tmp_path, T1, rules='[bidders.town]\ntype = "load"\nmw = 1\n', orders=book)
+
+
+@pytest.mark.parametrize(("min_mw", "sold_mw", "warned"), [(0, 5, False), (-5, 10, True)])
+def test_a_border_given_in_both_directions(tmp_path, min_mw, sold_mw, warned):
+    book = orders(f"plant,sell,{T0},30,50,,,A", f"town,buy,{T0},90,50,,,B")
+    links = f"from,to,min_mw,max_mw\nA,B,{min_mw},5\nB,A,{min_mw},5\n"
+    result = run(tmp_path, T1, orders=book, links=links)
+    assert awarded(result)["plant"] == approx(sold_mw)
+    assert any("limits add up" in text for text in result.summary["warnings"]) == warned

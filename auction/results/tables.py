@@ -53,6 +53,7 @@ def day_tables(record: DayRecord) -> dict[str, pd.DataFrame]:
         parts["awards"].append(_dated(energy.awards, record.day, market="day_ahead"))
         if energy.market.network:
             parts["flows"].append(_dated(energy.flows, record.day))
+        _add_uplift(parts, energy.surplus, record.day)
         for bid in energy.book.storage:
             _add_storage_bid(parts, bid, record.day)
     for market, activation in record.activations.items():
@@ -81,6 +82,12 @@ def _dated(table: pd.DataFrame, grid: TimeGrid, **labels: str) -> pd.DataFrame:
     dated = {("start" if name == "period" else name): values for name, values in columns.items()}
     dated["start"] = grid.starts.take(table["period"].to_numpy())
     return pd.DataFrame(labels | dated, index=table.index, copy=False)
+
+
+def _add_uplift(parts: Parts, surplus: pd.DataFrame, day: TimeGrid) -> None:
+    amounts = ["make_whole", "lost_opportunity_cost"]
+    if (owed := (surplus["make_whole"] > 0) | (surplus["lost_opportunity_cost"] > 0)).any():
+        parts["uplift"].append(surplus[owed].assign(start=day.start)[["bidder", "start", *amounts]])
 
 
 def _add_storage_bid(parts: Parts, bid: StorageBid, day: TimeGrid) -> None:

@@ -212,3 +212,16 @@ def test_a_border_given_in_both_directions(tmp_path, min_mw, sold_mw, warned):
     result = run(tmp_path, T1, orders=book, links=links)
     assert awarded(result)["plant"] == approx(sold_mw)
     assert any("limits add up" in text for text in result.summary["warnings"]) == warned
+
+
+def test_make_whole_payments_and_lost_opportunities_are_a_table(tmp_path):
+    book = orders(
+        f"lumpy,sell,{T0},40,12,block,,,{11 / 12}",
+        f"dear,sell,{T0},100,13",
+        f"keen,buy,{T0},300,10",
+        f"cool,buy,{T0},10,14",
+    )
+    for pricing, owed in (("ip", [11 * (40 - 10)] * 2), ("european", [0, 12 * (100 - 40)])):
+        uplift = run(tmp_path, T1, rules=f'pricing = "{pricing}"', orders=book).tables["uplift"]
+        assert uplift["bidder"].tolist() == ["lumpy"]
+        assert uplift[["make_whole", "lost_opportunity_cost"]].iloc[0].tolist() == approx(owed)

@@ -167,7 +167,7 @@ def _flag_overlaps(table: Table, rows: pd.DataFrame, market: ReserveMarket) -> N
 def _offers(
     table: Table, files: CaseFiles, grid: TimeGrid, length: str, simulated: Collection[str]
 ) -> pd.DataFrame:
-    """A row for each bid and period. A bid without a bidder is its own."""
+    """A row for each bid and period, whatever the file's order. A bid without a bidder is its own."""
     frame = table.frame
     if frame.empty:
         files.warn(f"{table.name}: has no bids under its header.")
@@ -184,7 +184,7 @@ def _offers(
     complaint = "has the same id for this product and direction. Give each bid its own."
     _flag_repeats(table, rows, ["period", "direction", "id", "bidder"], complaint)
     table.raise_faults()
-    return rows.sort_values("period", kind="stable")
+    return rows.sort_values(["period", "id", "direction", "bidder"])
 
 
 def _flag_repeats(table: Table, rows: pd.DataFrame, keys: list[str], complaint: str) -> None:

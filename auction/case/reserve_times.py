@@ -24,7 +24,7 @@ def place_rows(
         _opening(grid, length),
     )
     inside = dated & (start < edges[-1]) & np.where(has_end, end > edges[0], start >= opening)
-    remedy = f"Products last {length}: move it, or change that length."
+    remedy = f"Products last {length}, counted from midnight: move it, or change that length."
     table.flag(dated & has_end & (end <= start), lambda _: "the row must end after it starts.", "end")
     bad_start = inside & (start > opening) & ~np.isin(start, edges)
     table.flag(bad_start, lambda _: f"no product starts then. {remedy}", "start")

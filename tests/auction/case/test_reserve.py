@@ -244,3 +244,12 @@ def test_real_frequency_activates_fcr(load, data):
     net_mwh = sum(mhz / 200 for mhz in below_mhz if abs(mhz) > 10) / 360
     assert len(lines) == 8640
     assert activation.requested_mw("a").sum() / 60 == pytest.approx(net_mwh)
+
+
+def test_the_order_of_the_files_rows_does_not_reach_the_awards(load):
+    rows = ["b,@00:00,5,4,up", "a,@04:00,5,4,up", "a,@00:00,5,4,up", "a,@00:00,5,4,down"]
+    one, other = (
+        load("afrr", requirement_mw=5, bids="\n".join(["id,start,price,mw,direction", *order])).bids.table
+        for order in (rows, rows[::-1])
+    )
+    pd.testing.assert_frame_equal(one, other)

@@ -11,6 +11,7 @@ from auction.case.document import Document
 from auction.case.expectations import KnownPrices, load_known_prices
 from auction.case.faults import Faults
 from auction.case.reserve import ReserveInputs, load_reserve, with_preset
+from auction.case.reserve_directions import with_afrr_directions
 from auction.case.settings import CaseSettings
 from auction.case.time_span import make_span
 from auction.case.validation import validate
@@ -84,11 +85,12 @@ def check_settings(document: Document) -> tuple[CaseSettings, dict[str, BidderSe
 
 def load_document(document: Document, files: CaseFiles | None = None) -> Case:
     settings, bidder_tables = check_settings(document)
+    files = files or CaseFiles(document.folder, settings.time.timezone, settings.files)
+    settings = with_afrr_directions(settings, files)
     markets, solver, faults = settings.markets, settings.solver, Faults()
     span, days = make_span(
         settings.time, parse_minutes(markets.day_ahead.period) if markets.day_ahead else None
     )
-    files = files or CaseFiles(document.folder, settings.time.timezone, settings.files)
     zones = {name: table.zone for name, table in bidder_tables.items()}
     day_ahead, products, reserves, bidders, known_prices, imbalance_prices = None, {}, {}, {}, {}, None
 

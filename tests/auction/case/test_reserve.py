@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import auction
 from auction.case.reserve import ReserveSettings, load_reserve, with_preset
 from auction.files import CaseFiles
 from auction.presets import load_preset, preset_names
@@ -253,3 +254,38 @@ def test_the_order_of_the_files_rows_does_not_reach_the_awards(load):
         for order in (rows, rows[::-1])
     )
     pd.testing.assert_frame_equal(one, other)
+
+
+def run_afrr(folder, requirement, bid_direction, rules=""):
+    """10 MW at 5 and 10 MW at 7, for one product of four hours."""
+    rows = "".join(f"{name},{DAY} 00:00,{price},10,{bid_direction}\n" for name, price in (("a", 5), ("b", 7)))
+    (folder / "bids.csv").write_text("id,start,price,mw,direction\n" + rows)
+    (folder / "need.csv").write_text(requirement)
+    time = f'[time]\nstart = "{DAY} 00:00"\nend = "{DAY} 04:00"\n'
+    market = '[markets.afrr]\nbids = "bids.csv"\nrequirement = "need.csv"\n'
+    (folder / "case.toml").write_text(time + market + rules)
+    result = auction.run(auction.load_case(folder))
+    assert result.summary["audit"] == []
+    return result
+
+
+@pytest.mark.parametrize(
+    ("requirement", "direction", "warned"),
+    [
+        ("mw,direction\n15,symmetric\n", "symmetric", False),
+        ("mw,direction\n15,symmetric\n", "", False),
+        ("mw\n15\n", "symmetric", False),
+        ("mw\n15\n", "", True),
+    ],
+)
+def test_afrr_is_symmetric_where_its_files_are(tmp_path, requirement, direction, warned):
+    result = run_afrr(tmp_path, requirement, direction)
+    assert result.prices[["direction", "price"]].to_numpy().tolist() == [["symmetric", 7]]
+    assert result.awards["awarded_mw"].tolist() == [10, 5]
+    assert result.summary["case"]["markets"]["afrr"]["symmetric"]
+    assert bool(result.summary["warnings"]) == warned
+
+
+def test_the_key_symmetric_wins_over_the_files(tmp_path):
+    result = run_afrr(tmp_path, "mw\n15\n", "symmetric", "symmetric = false\n")
+    assert set(result.awards["status"]) == {"wrong_direction"}

@@ -12,6 +12,11 @@ from auction.results.tables import DayResult, day_tables
 from bidders import Context
 from bidders.strategy import with_strategy
 
+_ONE_SIDED = (
+    "markets.day_ahead: some zones and periods have no buyer or no seller within reach. The price floor or cap "
+    "stands in for that side, so their prices are a convention, and the mean price counts them only if all are."
+)
+
 
 def run(case: Case) -> Result:
     """Clear, deliver, settle and audit the case. Nothing is written.
@@ -47,6 +52,8 @@ def simulate(case: Case, notes: list[str]) -> Iterator[DayResult]:
     memory: Memory = {}
     for day in case.days:
         record = run_day(case, day, bidders, outlook, record)
+        if record.day_ahead and record.day_ahead.is_nominal.any():
+            warn(_ONE_SIDED)
         tables = day_tables(record)
         violations = audit_day(case, record, tables, memory)
         yield DayResult(record, tables, violations)

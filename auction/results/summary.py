@@ -84,14 +84,16 @@ def bidder_figures(name: str, records: list[DayRecord], cost: float) -> dict[str
 def _markets(records: list[DayRecord]) -> dict[str, dict[str, float]]:
     """Each market's mean price, over time, zones and directions, and what it left unmet."""
     totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    formed = {name for day in records for name, each in day.auctions.items() if not each.is_nominal.all()}
 
     def add(name: str, key: str, table: pd.DataFrame, column: str, grid: TimeGrid) -> None:
         totals[name][key] += grid.hours[table["period"].to_numpy()] @ table[column].to_numpy()
 
     for record in records:
         for name, result in record.auctions.items():
-            add(name, "mean_price", result.prices, "price", result.market.grid)
-            totals[name]["hours"] += result.market.grid.hours[result.prices["period"].to_numpy()].sum()
+            prices = result.prices[~result.is_nominal] if name in formed else result.prices
+            add(name, "mean_price", prices, "price", result.market.grid)
+            totals[name]["hours"] += result.market.grid.hours[prices["period"].to_numpy()].sum()
             totals[name]["welfare_at_bid_prices"] += result.welfare
         for name, reserve in record.reserves.items():
             add(name, "unmet_mw_hours", reserve.procurement, "unmet_mw", reserve.market.grid)

@@ -22,7 +22,8 @@ def print_summary(result: Result, console: Console) -> None:
         unmet = f", {market['unmet_mw_hours']:,.1f} MW·h unmet" if market.get("unmet_mw_hours") else ""
         gap = f", solver gap {summary['gaps'][name]:,.2f}" if summary["gaps"][name] >= 0.005 else ""
         console.print(f"{MARKET_NAMES[name]}: mean price {market['mean_price']:,.2f} {unit}{unmet}{gap}")
-    console.print(f"Welfare: {summary['welfare']:,.2f} {money}")
+    caveat = "" if result.case.day_ahead else " (a fixed requirement adds cost, but no benefit)"
+    console.print(f"Welfare: {summary['welfare']:,.2f} {money}{caveat}")
 
     bidders = summary["bidders"]
     if bidders:

@@ -14,6 +14,7 @@ from clearing.day_ahead.awards import award_table, named
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.ledger import Ledger
 from clearing.day_ahead.market import DayAheadMarket
+from clearing.day_ahead.one_sided import one_sided
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,11 @@ class DayAheadResult:
         return pd.DataFrame(
             {"zone": named(self.auction.zones, zone), "period": period, "price": self.node_prices}
         )
+
+    @cached_property
+    def is_nominal(self) -> Flags:
+        """By row of `prices`: a convention for a market with one side only, which no mean should count."""
+        return one_sided(self.auction, self._ledger, self.node_prices)
 
     @cached_property
     def flows(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Floats
+from clearing.arrays import Flags, Floats
 from clearing.bids import ReserveBids
 from clearing.errors import InputError
 from clearing.reserve.market import TSO, ReserveMarket
@@ -48,6 +48,12 @@ class ReserveResult:
     @property
     def welfare(self) -> float:
         return float(self.surplus["value"].sum())
+
+    @cached_property
+    def is_nominal(self) -> Flags:
+        """By row of `prices`: the 0 that stands where nothing is required, which no mean should count."""
+        idle = (self.procurement[["required_mw", "awarded_mw"]].to_numpy() == 0).all(axis=1)
+        return idle & (self.prices["price"].to_numpy() == 0) & (self.market.outside_prices is None)
 
     def price_in(self, zone: str, direction: str) -> Floats:
         """The price of each product for a bid from `zone`."""

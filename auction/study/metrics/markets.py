@@ -68,10 +68,13 @@ def activation_metrics(name: str, activation: Activation) -> Totals:
 
 def _prices(name: str, result: DayAheadResult | ReserveResult, by: str) -> Totals:
     """The mean over time, zones and directions; and over time alone, where there are several of `by`."""
-    prices = result.prices
+    prices = result.prices[~result.is_nominal]
+    if prices.empty:
+        return {}
     hours = result.market.grid.hours[prices["period"].to_numpy()]
     money, time = totals(prices[by], prices["price"].to_numpy() * hours), totals(prices[by], hours)
-    each = {f"price.{name}.{key}": money[key] / time[key] for key in time if 1 < len(time) <= _MOST_ZONES}
+    is_split = 1 < result.prices[by].nunique() <= _MOST_ZONES
+    each = {f"price.{name}.{key}": money[key] / time[key] for key in time if is_split}
     return {f"price.{name}": sum(money.values()) / hours.sum()} | each
 
 

@@ -225,3 +225,18 @@ def test_make_whole_payments_and_lost_opportunities_are_a_table(tmp_path):
         uplift = run(tmp_path, T1, rules=f'pricing = "{pricing}"', orders=book).tables["uplift"]
         assert uplift["bidder"].tolist() == ["lumpy"]
         assert uplift[["make_whole", "lost_opportunity_cost"]].iloc[0].tolist() == approx(owed)
+
+
+def test_the_mean_price_leaves_out_one_sided_markets_but_not_scarcity(tmp_path):
+    book = orders(
+        f"plant,sell,{T0},30,50,,,A",
+        f"town,buy,{T0},90,5,,,B",
+        f"alone,sell,{T0},10,5,,,C",
+        f"plant,sell,{T1},30,50,,,A",
+        f"town,buy,{T1},4000,5,,,C",
+    )
+    links = "from,to,min_mw,max_mw\nA,B,-9,9\nB,C,0,0\n"
+    result = run(tmp_path, "2025-04-01 03:00", orders=book, links=links)
+    assert {-245, -235, 1750} < set(result.prices["price"])
+    assert result.summary["markets"]["day_ahead"]["mean_price"] == approx((30 + 30 + 4000) / 3)
+    assert any("no buyer or no seller" in text for text in result.summary["warnings"])

@@ -289,3 +289,9 @@ def test_afrr_is_symmetric_where_its_files_are(tmp_path, requirement, direction,
 def test_the_key_symmetric_wins_over_the_files(tmp_path):
     result = run_afrr(tmp_path, "mw\n15\n", "symmetric", "symmetric = false\n")
     assert set(result.awards["status"]) == {"wrong_direction"}
+
+
+def test_a_direction_that_is_not_bought_does_not_halve_the_mean_price(tmp_path):
+    result = run_afrr(tmp_path, "mw,direction\n15,up\n", "up")
+    assert result.prices["price"].tolist() == [7, 0]
+    assert result.summary["markets"]["afrr"]["mean_price"] == 7

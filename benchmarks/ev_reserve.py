@@ -36,7 +36,7 @@ FLEETS = {"5EVtight": 0.01, "5EVregular": 0.01, "50EVs": 0.1, "500EVs": 1.0}  # 
 PAPER_METHODS: tuple[Method, ...] = ("sdir", "ddir", "slr", "sgr", "svb")
 HEADINGS = (
     "Fleet | Minimum, MW | Method | Limit, s | Time, s | Finished | Cost, 30 seen | Gap | Cost, all 52 | "
-    "Saving, all 52 | Cost, 22 unseen | Unmet, all 52 | Unmet, unseen | Overflow, unseen"
+    "Saving, all 52 | With overflow, all 52 | Cost, 22 unseen | Unmet, all 52 | Unmet, unseen | Overflow, unseen"
 )
 SOLVER, QUANTITIES = SolverSettings(), ("capacity_price", "activation", "energy_price")
 
@@ -105,7 +105,9 @@ def compare(
             f"{fleet} | {FLEETS[fleet] if ruled else 'none'} | {'fixed-price LP' if method == 'fixed' else method}",
             f"{limit or ''} | {seconds[method]:.2f} | {'yes' if plan.finished else 'no'}",
             f"{cost:.3f} | {'' if np.isnan(bound) else f'{cost - bound:.3f}'} | {every['cost']:.3f}",
-            f"{1 - every['cost'] / costs['day_ahead_only']:.1%} | {others['cost'].mean():.3f}",
+            f"{1 - every['cost'] / costs['day_ahead_only']:.1%}",
+            f"{every['cost'] + problem.unmet_penalty * every['overflow_kwh'] / 1000:.3f}",
+            f"{others['cost'].mean():.3f}",
             *(
                 f"{kwh / need_kwh:.1%}"
                 for kwh in (every["unmet_kwh"], others["unmet_kwh"].mean(), others["overflow_kwh"].mean())
@@ -141,7 +143,7 @@ def main() -> None:
     folder = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data"), "ev")
     if not folder.is_dir():
         parser.error(f"{folder} is absent; set FLEETCLEAR_DATA")
-    print(f"| {HEADINGS} |\n|---|--:|---|--:|--:|---|{'--:|' * 8}")
+    print(f"| {HEADINGS} |\n|---|--:|---|--:|--:|---|{'--:|' * 9}")
     remarks = []
     for fleet in options.fleets:
         size = round(np.log10(FLEETS[fleet])) + 2
@@ -152,7 +154,8 @@ def main() -> None:
         remarks.append(compare(fleet, *paper_problem(folder, fleet, options.day), chosen, options.effort))
     print(
         "\nCosts and gaps are in USD, with the penalty. Savings are against day-ahead only. Unmet demand and overflow "
-        "are shares of the demand. DDIR may overfill batteries on the scenarios seen, and undercut the bound.\n"
+        "are shares of the demand. DDIR may overfill batteries on the scenarios seen, and undercut the bound. "
+        '"With overflow" also charges the penalty for energy that the batteries could not have taken.\n'
     )
     print("\n".join(f"- {remark}" for remark in remarks))
 

@@ -1,10 +1,13 @@
 """What all settings share: they are frozen, finite, and refuse unknown keys."""
 
+import math
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from clearing.grid import parse_minutes
+
+_LARGEST = 1e12
 
 
 class Settings(BaseModel):
@@ -14,10 +17,15 @@ class Settings(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+    def _sane_number(cls, value: Any, info: ValidationInfo) -> Any:
         kind = cls.model_fields[info.field_name or ""].annotation
         if isinstance(value, bool) and {int, float} & {kind, *get_args(kind)}:
             raise ValueError(f"should be a number, not {value}")
+        numbers = [
+            each for each in (value if isinstance(value, list) else [value]) if isinstance(each, int | float)
+        ]
+        if info.field_name != "seed" and any(_LARGEST < abs(number) < math.inf for number in numbers):
+            raise ValueError(f"is too large to compute with; keep it within {_LARGEST:g}")
         return value
 
 

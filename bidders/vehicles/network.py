@@ -4,7 +4,8 @@ This is the LP in which vehicles may share a charger within a minute. It stays a
 a day asks it many questions. All energy is in the batteries, in kWh.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from clearing.solver import Program, Solution
 from clearing.solver.program import Term
 
 TOLERANCE_KWH = 1e-3  # one watt-hour: ten times what an auction in MWh may be off by
+_CRUMB_MINUTES = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,9 @@ class ChargingNetwork:
         self.charge = program.add_columns(
             len(slots), np.minimum(margins.up_kwh[slots.cell], most_kwh), most_kwh
         )
-        self.charged = program.add_columns(len(cells), cells.need_kwh.clip(0, cells.room_kwh), cells.room_kwh)
+        self._charged_kwh = cells.need_kwh.clip(0, cells.room_kwh), cells.room_kwh
+        self._target_kwh: ArrayLike = 0
+        self.charged = program.add_columns(len(cells), *self._charged_kwh)
         self.total = program.add_columns(periods)
         self.above, self.below = program.add_columns(2 * periods).reshape(2, periods)
 
@@ -125,6 +129,27 @@ class ChargingNetwork:
         self.program.set_costs(self.charge, slot_cost)
         self.program.set_costs([self.above, self.below], deviation_cost)
         self.program.set_row_bounds(self.target_rows, target_kwh, target_kwh)
+        self._target_kwh = target_kwh
+
+    @contextmanager
+    def at_full_power(self) -> Iterator[None]:
+        """Round needs up, and room and targets down, to whole minutes at full power.
+
+        A flow network with whole bounds has a whole optimum, so one solve then overbooks no queue.
+        """
+        cells, (need_kwh, room_kwh) = self.cells, self._charged_kwh
+        least = np.ceil(need_kwh / cells.minute_kwh - _CRUMB_MINUTES)
+        on_leaving = least[np.searchsorted(cells.stand, cells.stand, "right") - 1]
+        most = np.maximum(np.floor(room_kwh / cells.minute_kwh + _CRUMB_MINUTES), on_leaving)
+        usual_kwh = np.median(self.minute_kwh[self.queued])
+        target_kwh = usual_kwh * np.floor(np.divide(self._target_kwh, usual_kwh) + _CRUMB_MINUTES)
+        self.program.set_bounds(self.charged, least * cells.minute_kwh, most * cells.minute_kwh)
+        self.program.set_row_bounds(self.target_rows, target_kwh, target_kwh)
+        try:
+            yield
+        finally:
+            self.program.set_bounds(self.charged, need_kwh, room_kwh)
+            self.program.set_row_bounds(self.target_rows, self._target_kwh, self._target_kwh)
 
     def add_missing_energy(self, cost: Floats) -> Ints:
         """Let each cell take energy from nowhere, at a cost; return those columns."""

@@ -6,14 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidders.vehicles.network import ChargingNetwork
-from clearing.arrays import Floats, Ints, running_total_by, total_by
+from clearing.arrays import Flags, Floats, Ints, running_total_by, total_by
 from clearing.errors import NoResultError
 from clearing.solver import InfeasibleError, Solution
 
 _CRUMB_MINUTES = 1e-7
 _MOST_DEAD_ENDS = 60
+_SHORT_DIVE, _LONG_DIVE = 30, 120  # steps
 _FRESH_STARTS = 4
-_SEARCH_NODES = 200
+_SEARCH_NODES, _WINDOW_NODES = 200, 10
+# Sizes in queued slots. They bound the effort without a clock, so that no result depends on the machine.
+_MOST_SLOTS_FOR_FRESH_STARTS, _MOST_SLOTS_FOR_WINDOWS, _MOST_SLOTS_AT_ONCE, _WINDOW_SLOTS = (
+    10_000,
+    2400,
+    1200,
+    120,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +49,26 @@ def plan_whole_minutes(network: ChargingNetwork, enough_gap: float, search_above
     """
     network.allow_all()
     bound = network.solve().objective
-    best = _dive(network, network.slots.minutes[network.queued])
+    every_minute = network.slots.minutes[network.queued]
+    size = len(every_minute)
+    tries = _FRESH_STARTS if size <= _MOST_SLOTS_FOR_FRESH_STARTS else 0
+    best = _dive(network, every_minute, _SHORT_DIVE if tries else 0)
+    good_gap = enough_gap
+    if best is None and (best := _rounded(network)) and np.isfinite(search_above):
+        good_gap = search_above  # further dives gain little, and cut long stands into pieces
+    if best is None:
+        best = _dive(network, every_minute, np.inf)
     if best is None:
         best, bound = _search(network, None, enough_gap, bound)
-    for attempt in range(_FRESH_STARTS):
-        if best.objective - bound <= enough_gap:
+    for attempt in range(tries):
+        if best.objective - bound <= good_gap:
             break
-        other = _dive(network, _reopened(network, best, attempt))
+        other = _dive(network, _reopened(network, best, attempt), _LONG_DIVE)
         best = other if other is not None and other.objective < best.objective else best
-    if best.objective - bound > search_above:
-        with suppress(NoResultError):
-            best, bound = _search(network, best, enough_gap, bound)
+    with suppress(NoResultError):
+        for window in _windows(network):
+            if best.objective - bound > search_above:
+                best, bound = _search(network, best, enough_gap, bound, window)
     network.allow_all()
     return Plan(best, _whole(_minutes_used(network, best)), bound)
 
@@ -82,20 +99,33 @@ def with_spare_minutes(network: ChargingNetwork, minutes: Ints) -> Ints:
     return more
 
 
-def _dive(network: ChargingNetwork, allowed: Ints) -> Solution | None:
+def _rounded(network: ChargingNetwork) -> Solution | None:
+    """For long stands, where a dive would chase each vehicle's odd part of a minute from queue to queue."""
+    with suppress(InfeasibleError):
+        with network.at_full_power():
+            whole = _dive(network, network.slots.minutes[network.queued], _SHORT_DIVE)
+        if whole is not None:
+            network.allow(with_spare_minutes(network, _whole(_minutes_used(network, whole))))
+            return network.solve()
+    return None
+
+
+def _dive(network: ChargingNetwork, allowed: Ints, most_steps: float) -> Solution | None:
     """In every overbooked queue, take the last minute from whoever uses it least, and solve again."""
     queue = network.slots.queue[network.queued]
     stand = network.cells.stand[network.slots.cell[network.queued]]
     network.allow(allowed)
     solution = network.solve()
     vital = np.zeros(len(queue), dtype=bool)
-    dead_ends = 0
+    dead_ends = steps = 0
     while True:
         used = _minutes_used(network, solution)
         minutes = _whole(used)
         excess = -spare_minutes(network, minutes)[queue]
         if not (excess > 0).any():
             return solution
+        if (steps := steps + 1) > most_steps:
+            return None
         last_minute = used - (minutes - 1)
         order = np.flatnonzero((excess > 0) & (minutes > 0) & ~vital)
         order = order[np.lexsort((last_minute[order], queue[order]))]
@@ -131,13 +161,33 @@ def _reopened(network: ChargingNetwork, solution: Solution, attempt: int) -> Int
     )
 
 
+def _windows(network: ChargingNetwork) -> list[Flags]:
+    """The slots that each search may rearrange: all at once if they are few, else a few queues at a time."""
+    queue = network.slots.queue[network.queued]
+    if len(queue) > _MOST_SLOTS_FOR_WINDOWS:
+        return []
+    window = np.cumsum(np.bincount(queue))[queue] // _WINDOW_SLOTS * (len(queue) > _MOST_SLOTS_AT_ONCE)
+    return [window == each for each in np.unique(window)]
+
+
 def _search(
-    network: ChargingNetwork, start: Solution | None, enough_gap: float, bound: float
+    network: ChargingNetwork,
+    start: Solution | None,
+    enough_gap: float,
+    bound: float,
+    window: Flags | None = None,
 ) -> tuple[Solution, float]:
-    """The exact MILP, on a copy. Without a plan to improve on, it stops at the first that it finds."""
-    network.allow_all()
-    program, queued = network.program.copy(), network.queued
-    minutes = program.add_columns(len(queued), 0, network.slots.minutes[queued])
+    """The exact MILP, on a copy. Without a plan to improve on, it stops at the first that it finds.
+
+    Slots outside `window` keep the minutes that they have in `start`.
+    """
+    allowed = network.slots.minutes[network.queued]
+    free = np.ones(len(allowed), dtype=bool) if window is None else window
+    had = allowed if start is None else _whole(_minutes_used(network, start))
+    allowed = allowed if free.all() else np.where(free, allowed, with_spare_minutes(network, had))
+    network.allow(allowed)
+    program, queued = network.program.copy(), network.queued[free]
+    minutes = program.add_columns(len(queued), 0, allowed[free])
     program.set_integer(minutes)
     slot = np.arange(len(queued))
     program.add_rows(
@@ -148,7 +198,8 @@ def _search(
     if start is None:
         found = program.solve(mip_max_improving_sols=1)
     else:
-        values = np.append(start.values, _whole(_minutes_used(network, start))).astype(float)
-        found = program.solve(values, mip_abs_gap=enough_gap, mip_max_nodes=_SEARCH_NODES)
-    network.allow(np.round(found.values[minutes]).astype(np.int64))
-    return network.solve(), max(bound, found.bound)
+        nodes = _SEARCH_NODES if free.all() else _WINDOW_NODES
+        found = program.solve(np.append(start.values, had[free]), mip_abs_gap=enough_gap, mip_max_nodes=nodes)
+    allowed[free] = np.round(found.values[minutes])
+    network.allow(allowed if start else with_spare_minutes(network, allowed))
+    return network.solve(), max(bound, found.bound) if free.all() else bound

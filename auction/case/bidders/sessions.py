@@ -48,12 +48,13 @@ def session_timetable(
     """A session has only its whole minutes. Without `sites`, every vehicle has a charger.
 
     `soc_limits` give way to a session's own arrival and target. A target that full power cannot reach is
-    lowered to what it can, and named.
+    lowered to what it can, and named. A session that began earlier has charged only what the span cannot give.
     """
     span, minutes = source.span, int(source.span.edge_minutes[-1])
     sessions = sessions[(sessions["departure"] > span.start) & (sessions["arrival"] < span.end)]
     sessions = sessions.sort_values(["vehicle", "arrival", "departure", "target_kwh"])
-    start = (-((span.start - sessions["arrival"]) // MINUTE)).to_numpy().clip(min=0)
+    earlier_minutes = ((span.start - sessions["arrival"]) // MINUTE).to_numpy()
+    start = (-earlier_minutes).clip(min=0)
     end = np.maximum(((sessions["departure"] - span.start) // MINUTE).to_numpy(), start)
     arrival_kwh, target_kwh, battery_kwh, max_kw = (
         sessions[name].to_numpy(dtype=float)
@@ -74,6 +75,8 @@ def session_timetable(
         total_by(stands.vehicle, stands.max_kw * (stands.end - stands.start), len(sessions)) * efficiency / 60
     )
     later_kwh = max_kw * (end - minutes).clip(min=0) * efficiency / 60
+    earlier_kwh = max_kw * earlier_minutes.clip(min=0) * efficiency / 60
+    arrival_kwh = arrival_kwh + (target_kwh - arrival_kwh - within_kwh - later_kwh).clip(0, earlier_kwh)
     beyond_reach_kwh = (target_kwh - arrival_kwh - within_kwh - later_kwh).round(9).clip(min=0)
     _name_the_unserved(sessions[beyond_reach_kwh > 0], beyond_reach_kwh.sum(), source)
     # What a session can still charge after the span is not needed within it.

@@ -117,6 +117,20 @@ def test_sessions_are_served_across_days_and_one_out_of_reach_is_named(tmp_path)
     assert "cannot serve a from 2025-01-16 10:00" in " ".join(result.summary["warnings"])
 
 
+def test_a_session_is_not_short_only_because_the_span_starts_late(tmp_path):
+    # At 10 kW, a has had time for 40 kWh and b for 10 before the span, which gives each 20 of its 50.
+    sessions = (
+        "vehicle,arrival,departure,arrival_kwh,target_kwh,battery_kwh,max_kw\n"
+        "a,2025-01-14 20:00,2025-01-15 02:00,10,60,100,10\n"
+        "b,2025-01-14 23:00,2025-01-15 02:00,10,60,100,10\n"
+    )
+    keys = {"type": "bus_fleet", "sessions": "sessions.csv", "efficiency": 1}
+    result = run_case(price_taker(tmp_path, [50, 40], {"f": keys}, sessions=sessions))
+    figures = result.summary["bidders"]["f"]
+    assert (figures["energy_kwh"], figures["shortfall_kwh"]) == pytest.approx((40, 20))
+    assert "cannot serve b from" in " ".join(result.summary["warnings"])
+
+
 def test_sessions_of_different_power_share_a_charger(tmp_path):
     # On one charger, a needs three hours and b one: all four are taken, and b gets the cheapest.
     keys = {"type": "bus_fleet", "sessions": "sessions.csv", "efficiency": 1, "chargers": 1}

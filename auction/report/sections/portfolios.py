@@ -28,7 +28,8 @@ def sections(result: Result) -> Iterator[Section]:
         yield Section(
             f"Virtual power plant: {name}",
             [
-                "It bids day-ahead, and plans again an hour and 15 minutes ahead. Its forecast errors are synthetic.",
+                "It bids day-ahead, and plans again an hour and 15 minutes ahead. Its forecast errors are synthetic. "
+                "What the last forecast misses is settled as imbalance and counts as shortfall; no trip is missed.",
                 _answers(answers),
                 Chart("Assets", drawn, f"Generation is below zero.{timeline.note}"),
                 _buses(assets[assets["asset"] == BUSES], timeline),
@@ -56,6 +57,8 @@ def _answers(answers: pd.DataFrame) -> Table | None:
     return Table(
         "Redispatch requests",
         pd.DataFrame(columns | {title: answers[key] for key, title in energies.items()}),
+        "Up is to feed in more or draw less, and down the reverse. A request is met or refused on the forecast; "
+        "what is delivered includes that forecast's error.",
     )
 
 
@@ -85,5 +88,9 @@ def _trades(trades: pd.DataFrame, timeline: Timeline) -> Chart | None:
 def _reserve(reserve: pd.DataFrame, timeline: Timeline) -> Chart:
     up, down = (timeline.mean(reserve[key].to_numpy()) for key in ("up_mw", "down_mw"))
     traces = [area("Up", timeline.edges, up, BLUE), area("Down", timeline.edges, -down, VERMILION)]
-    caption = "What it could add for one quarter-hour, on its own, and still serve every trip."
+    caption = (
+        "By how much it could feed in more (up) or draw more (down) in any one quarter-hour, and still serve every "
+        "trip. Buses that turn from charging to feeding in count twice their power. While it draws more on request, "
+        "they do not feed in."
+    )
     return Chart("Reserve that it can offer", Plot(traces, y_title="Reserve (MW)"), caption + timeline.note)

@@ -1,6 +1,6 @@
 """Bus fleets: against the paper's models as printed, at ten and a hundred times the size, and over a real year.
 
-    python -m benchmarks.buses [literal] [scale] [year]
+python -m benchmarks.buses [literal] [scale] [year]
 """
 
 import os
@@ -22,6 +22,10 @@ from benchmarks import literal_buses
 
 PJM = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")) / "prices" / "pjm_rto_2025.csv"
 CAMPUS = tomllib.loads(find_case("campus").read_text(encoding="utf-8"))["bidders"]
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def in_new_process(function, *arguments):
@@ -83,7 +87,12 @@ def grown(depots: int, copies: int) -> dict:
             bidders[name] = table | (size or {"steps": steps})
     for depot in range(depots):
         lines = [
-            line | {"line": f"{line['line']} {copy}", "cycle_min": line["cycle_min"] + int(rng.integers(0, 5)), "kwh": line["kwh"] * rng.uniform(0.9, 1.1)}
+            line
+            | {
+                "line": f"{line['line']} {copy}",
+                "cycle_min": line["cycle_min"] + int(rng.integers(0, 5)),
+                "kwh": line["kwh"] * rng.uniform(0.9, 1.1),
+            }
             for copy in range(copies)
             for line in CAMPUS["campus"]["lines"]
         ]
@@ -97,7 +106,15 @@ def scale() -> None:
         seconds, peak_mb, summary = in_new_process(timed_run, grown(depots, copies))
         fleets = [figures for name, figures in summary["bidders"].items() if name.startswith("depot")]
         rounds, short = max(each["rounds"] for each in fleets), sum(each["shortfall_kwh"] for each in fleets)
-        print(f"| {22 * depots * copies:,} | {depots} | {seconds:.1f} | {peak_mb:.0f} | {rounds:.0f} | {short:.0f} |", flush=True)
+        cells = (
+            f"{22 * depots * copies:,}",
+            depots,
+            f"{seconds:.1f}",
+            f"{peak_mb:.0f}",
+            int(rounds),
+            f"{short:.0f}",
+        )
+        print_row(*cells)
 
 
 def year() -> None:
@@ -108,17 +125,22 @@ def year() -> None:
     highs.setOptionValue("output_flag", False)
     rows = []
     for date, prices in pjm_days().iterrows():
-        highs.changeColsCost(charge.size, charge.ravel(), np.tile(np.repeat(prices.to_numpy(), 60), len(charge)))
+        highs.changeColsCost(
+            charge.size, charge.ravel(), np.tile(np.repeat(prices.to_numpy(), 60), len(charge))
+        )
         highs.run()
         bound = highs.getInfo().objective_function_value / 950
         for bid in ("exact", "published"):
             figures = auction.run(auction.load_case("campus", on_day(date, bid))).summary["bidders"]["campus"]
             rows.append({"bid": bid, "above": 100 * (figures["cost"] / bound - 1), **figures})
-    print("| Bid | Days | Days short by over 1 kWh | Largest shortfall kWh | Cost above the LP bound, mean | Worst | Saving against `asap` |")
+    print_row(
+        "Bid", "Days", "Short by over 1 kWh", "Most kWh short", "Mean above the LP bound", "Worst", "Saving"
+    )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for bid, days in pd.DataFrame(rows).groupby("bid"):
         short, saving = days["shortfall_kwh"], days["saving"].sum() / days["baseline_cost_same_energy"].sum()
-        print(f"| `{bid}` | {len(days)} | {(short > 1).sum()} | {short.max():.1f} | {days['above'].mean():.3f}% | {days['above'].max():.3f}% | {saving:.1%} |")
+        above = (f"{percent:.3f}%" for percent in (days["above"].mean(), days["above"].max()))
+        print_row(f"`{bid}`", len(days), (short > 1).sum(), f"{short.max():.1f}", *above, f"{saving:.1%}")
 
 
 if __name__ == "__main__":

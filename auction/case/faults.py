@@ -1,9 +1,12 @@
 """Collects the faults of several steps, so that a reader sees them all at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from clearing.errors import InputError
+
+Loaded = TypeVar("Loaded")
 
 
 class Faults(list[str]):
@@ -13,6 +16,11 @@ class Faults(list[str]):
             yield
         except InputError as error:
             self.extend(fault for fault in error.faults if fault not in self)
+
+    def attempt(self, load: Callable[[], Loaded]) -> Loaded | None:
+        with self.collected():
+            return load()
+        return None
 
     def raise_any(self) -> None:
         if self:

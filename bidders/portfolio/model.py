@@ -12,6 +12,8 @@ from clearing.arrays import Floats, Ints
 from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
 from clearing.solver import Program, Solution
+from clearing.solver.program import Term
+from clearing.solver.program import Term
 
 # Per MWh, above any price: it plans no imbalance that it can avoid, and a probe for room outbids all costs.
 _IMBALANCE_COST, _WORTH_OF_SHIFT = 1e5, 1e6
@@ -42,7 +44,7 @@ class PortfolioModel:
         ).reshape(2, -1)
         self._shift_mw = program.add_columns(count, 0, 0)
         inwards = np.array([[-1], [1]])
-        terms = [
+        terms: list[Term] = [
             (quarter, self.asset_mw, sign),
             (quarter, self._trade_mw, inwards),
             (quarter, self._imbalance_mw, inwards),

@@ -40,7 +40,7 @@ class Operation:
         model.quote(every, self._prices[DAY_AHEAD], self._fee)
         hour_start = every - self._quarters.starts.minute.to_numpy() // 15
         hour_ahead_step = (hour_start - _QUARTERS_AN_HOUR + 1).clip(min=0)
-        for quarter in every:
+        for quarter in every.tolist():
             now = np.array([quarter])
             if len(next_hour := every[hour_ahead_step == quarter]):
                 self._trade(HOUR_AHEAD, next_hour, quarter)

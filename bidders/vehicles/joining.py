@@ -22,8 +22,9 @@ def join_fleets(fleets: Mapping[str, Timetable]) -> Timetable:
     if not others:
         return first
     vehicles, trips, stands, sites, visits = [], [], [], [], []
+    before = sites_before = 0
     for name, fleet in fleets.items():
-        count, before, sites_before = len(fleet.vehicles), sum(map(len, vehicles)), sum(map(len, sites))
+        count = len(fleet.vehicles)
         vehicles.append(replace(fleet.vehicles, name=f"{name} " + fleet.vehicles.name))
         sites.append(replace(fleet.sites, name=np.char.strip(f"{name} " + fleet.sites.name)))
         trips.append(replace(fleet.trips, vehicle=fleet.trips.vehicle + before))
@@ -35,6 +36,7 @@ def join_fleets(fleets: Mapping[str, Timetable]) -> Timetable:
         visits.append(
             fleet.visits or Visits(np.zeros(count, np.int64), np.full(count, fleet.minutes), np.zeros(count))
         )
+        before, sites_before = before + count, sites_before + len(fleet.sites)
     return Timetable(
         first.minutes,
         stacked(vehicles),

@@ -89,7 +89,7 @@ class Rounds:
             reach_mwh = members @ self.network.totals_kwh(self.network.solve()) / KWH_PER_MWH
         else:
             reach_mwh = (
-                np.array([self.network.reach_kwh(members[i], most=i < wanted) for i in k]) / KWH_PER_MWH
+                np.array([self.network.reach_kwh(members[i], most=bool(i < wanted)) for i in k]) / KWH_PER_MWH
             )
         return PeriodLimits(
             members, np.where(k < wanted, -np.inf, reach_mwh), np.where(k < wanted, reach_mwh, np.inf)

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from auction.case.bidders.loaded import Source
-from auction.case.reserve_times import mean_where_given
+from auction.case.reserve.times import mean_where_given
 from auction.case.time_span import by_the_clock, clock_minutes
 from auction.files import Column, FileRef, Table, TimeSeries
 from bidders.ev.beliefs import WAYS, Stated

@@ -1,8 +1,8 @@
 """Reads and checks the day-ahead files once, and hands out each delivery day's book and market."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from auction.case.day_ahead.network import read_network
 from auction.case.day_ahead.orders import read_orders
 from auction.case.day_ahead.units import read_units
 from auction.case.day_ahead.zones import check_zones, outside_prices
+from auction.case.faults import Faults
 from auction.files import CaseFiles, FileRef, Table
 from clearing.arrays import Floats
 from clearing.bids import DEFAULT_ZONE, Book, Orders, UnitOffer
@@ -22,8 +23,6 @@ from clearing.settings import SolverSettings
 
 if TYPE_CHECKING:
     from clearing.day_ahead import DayAheadResult
-
-T = TypeVar("T")
 
 
 class DayAheadSettings(DayAheadRules):
@@ -89,20 +88,12 @@ def load_day_ahead(
     days: Sequence[TimeGrid] | None = None,
 ) -> DayAheadInputs:
     """Raise every fault of every file. `days` are the delivery days; left out, they begin at midnight."""
-    faults: list[str] = []
-
-    def attempt(read: Callable[[], T]) -> T | None:
-        try:
-            return read()
-        except InputError as error:
-            faults.extend(error.faults)
-            return None
-
+    faults = Faults()
     orders_file, units_file, prices_file = settings.orders, settings.units, settings.prices
-    orders = attempt(lambda: read_orders(orders_file, files, span, days)) if orders_file else None
-    units = attempt(lambda: read_units(units_file, files)) if units_file else None
-    network = attempt(lambda: read_network(settings.links, settings.lines, files, span))
-    series = attempt(lambda: files.series(prices_file, "price")) if prices_file else None
+    orders = faults.attempt(lambda: read_orders(orders_file, files, span, days)) if orders_file else None
+    units = faults.attempt(lambda: read_units(units_file, files)) if units_file else None
+    network = faults.attempt(lambda: read_network(settings.links, settings.lines, files, span))
+    series = faults.attempt(lambda: files.series(prices_file, "price")) if prices_file else None
     if faults:
         raise InputError(*faults)
 

@@ -1,29 +1,23 @@
 """Loads a reserve market: everything is read and checked once, and then handed out gate by gate."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from auction.case.reserve_settings import ReserveSettings, conflicts, with_preset
-from auction.case.reserve_signals import SignalOfDay, load_frequency, load_imbalance
-from auction.case.reserve_tables import read_bids, read_requirement
-from auction.case.reserve_times import first_period, mean_where_given, within
+from auction.case.faults import Faults
+from auction.case.reserve.settings import ReserveSettings, conflicts
+from auction.case.reserve.signals import SignalOfDay, load_frequency, load_imbalance
+from auction.case.reserve.tables import read_bids, read_requirement
+from auction.case.reserve.times import first_period, mean_where_given, within
 from auction.files import CaseFiles, FileRef
 from clearing.bids import DEFAULT_ZONE, ReserveBids
-from clearing.errors import InputError
 from clearing.grid import TimeGrid
 from clearing.reserve import Requirement, ReserveMarket, Signal
 from clearing.reserve.market import EVERY_PERIOD
 from clearing.reserve.tender import ADMITTED, BREACHES, screen
 from clearing.reserve.volumes import TOLERANCE_MW
 from clearing.settings import SolverSettings
-
-__all__ = ["ReserveInputs", "ReserveSettings", "load_reserve", "with_preset"]
-
-Loaded = TypeVar("Loaded")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,28 +60,22 @@ def load_reserve(
     bidder_zones: dict[str, str],
 ) -> ReserveInputs:
     """`span` holds the products of the whole case, and `bidder_zones` the zone of each simulated bidder."""
-    if faults := conflicts(name, settings):
-        raise InputError(*faults)
-
-    def attempt(load: Callable[[], Loaded], fallback: Loaded) -> Loaded:
-        try:
-            return load()
-        except InputError as error:
-            faults.extend(error.faults)
-            return fallback
-
+    faults = Faults(conflicts(name, settings))
+    faults.raise_any()
     bare = ReserveMarket(name, span, settings, solver)
-    market = attempt(lambda: _with_demand(bare, settings, files), bare)
+    market = faults.attempt(lambda: _with_demand(bare, settings, files)) or bare
     bids = ReserveBids.joined([])
     if ref := settings.bids:
-        bids = attempt(lambda: read_bids(ref, files, market, bidder_zones, bool(settings.imbalance)), bids)
-    published = attempt(lambda: _published(settings.published_prices, files, market), None)
+        bids = (
+            faults.attempt(lambda: read_bids(ref, files, market, bidder_zones, bool(settings.imbalance)))
+            or bids
+        )
+    published = faults.attempt(lambda: _published(settings.published_prices, files, market))
     if name == "fcr":
-        signal = attempt(lambda: load_frequency(settings, files, span, seed), None)
+        signal = faults.attempt(lambda: load_frequency(settings, files, span, seed))
     else:
-        signal = attempt(lambda: load_imbalance(settings, files, span, seed, bidder_zones), None)
-    if faults:
-        raise InputError(*faults)
+        signal = faults.attempt(lambda: load_imbalance(settings, files, span, seed, bidder_zones))
+    faults.raise_any()
     for bidder, zone in bidder_zones.items():
         if market.zone_for(zone) is None:
             files.warn(

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from auction.case.reserve_times import place_rows
+from auction.case.reserve.times import place_rows
 from auction.files import CaseFiles, Column, FileRef, Table
 from clearing.arrays import spread
 from clearing.bids import DEFAULT_ZONE, ReserveBids

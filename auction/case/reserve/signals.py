@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from auction.case.reserve_settings import ReserveSettings
-from auction.case.reserve_tables import read_free_bids
-from auction.case.reserve_times import mean_where_given, within
+from auction.case.reserve.settings import ReserveSettings
+from auction.case.reserve.tables import read_free_bids
+from auction.case.reserve.times import mean_where_given, within
 from auction.files import CaseFiles, FileRef, TimeSeries
 from clearing.arrays import Floats
 from clearing.errors import InputError

@@ -1,6 +1,6 @@
 """Whether aFRR is one symmetric product, where the case leaves that to its files."""
 
-from auction.case.reserve_tables import BID_COLUMNS, REQUIREMENT_COLUMNS
+from auction.case.reserve.tables import BID_COLUMNS, REQUIREMENT_COLUMNS
 from auction.case.settings import CaseSettings
 from auction.files import CaseFiles
 from clearing.errors import InputError

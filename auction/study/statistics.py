@@ -29,7 +29,10 @@ def half_width(differences: Floats) -> float:
     parts = []  # each a variance of the mean, and its degrees of freedom
     if (days := len(by_day)) > 1:
         waves = math.ceil(0.4 * days ** (2 / 3))
-        parts.append((np.mean(dct(by_day - by_day.mean(), norm="ortho")[1 : waves + 1] ** 2) / days, waves))
+        power = dct(by_day - by_day.mean(), norm="ortho")[1:] ** 2
+        if power[:waves].sum() <= _ROUNDING * power.sum():  # days such as 1, 9, 1 differ, but in no slow wave
+            waves = days - 1
+        parts.append((power[:waves].mean() / days, waves))
     if (seeds := len(by_seed)) > 1:
         parts.append((by_seed.var(ddof=1) / seeds, seeds - 1))
     if not parts:

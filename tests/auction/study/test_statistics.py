@@ -62,3 +62,8 @@ def test_only_days_that_both_have_are_compared():
     )
     row = compare(pd.DataFrame({"welfare": [100.0, 10, 11], "gap": 0.0}, index)).loc[1].iloc[0]
     assert [row["baseline_mean"], row["difference"], row["pairs"]] == [10, 1, 1]
+
+
+def test_days_that_differ_in_no_slow_wave_get_the_ordinary_interval():
+    # The variance of 1, 9, 1 is 64 / 3, and Student's t for 2 degrees of freedom is 4.303.
+    assert half_width(np.array([[1.0, 9.0, 1.0]])) == pytest.approx(4.303 * 8 / 3, rel=1e-3)

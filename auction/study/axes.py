@@ -79,6 +79,10 @@ def make_axes(settings: StudySettings, vary: Mapping[str, Any], document: StudyD
         axes[key] = _axis(key, values, f"--vary {key}", from_file=False)
     if faults := list(_faults(list(axes.values()), document)):
         raise InputError(*faults)
+    for key in (key for key in settings.headline if key not in axes and key not in document.set_keys):
+        raise InputError(
+            f'{document.place("study.headline")}: "{key}" is not varied. {nearest(key, list(axes))}'
+        )
     return list(axes.values())
 
 

@@ -45,5 +45,12 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({self.name!r}, variants={len(self.variants)}, seeds={len(self.seeds)})"
 
+    @property
+    def proposal(self) -> int:
+        """The place of the variant that the report leads with: the last that differs in the headline's keys only."""
+        moved = {axis.name for axis in self.axes} & set(self.settings.headline)
+        kept = {key: label for key, label in self.variants[0].labels.items() if moved and key not in moved}
+        return max(at for at, each in enumerate(self.variants) if kept.items() <= each.labels.items())
+
     def job(self, variant: Variant, seed: int, span: Span) -> Job:
         return Job(self.file_name, variant.content, variant.manifest, seed, span)

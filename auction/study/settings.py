@@ -39,6 +39,9 @@ class StudySettings(Settings):
         None, description="A list of seeds, or a count from 0 upwards. Default: the case's seed."
     )
     metrics: tuple[str, ...] = Field((), description="The metrics that the report leads with.")
+    headline: tuple[str, ...] = Field(
+        (), description="The varied keys, or `variant`, that the report's headline changes. Default: all."
+    )
     files: tuple[str, ...] = Field(
         (), description="Further files that your own bidder classes read, relative to the case file."
     )

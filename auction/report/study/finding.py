@@ -26,7 +26,7 @@ _MOST_IN_TABLE = 4
 
 def sections(result: StudyResult) -> Iterator[Section]:
     study, rows, names = result.study, result.compared, variant_names(result.study)
-    last = rows.index.max() if len(rows) else 0
+    last = study.proposal if study.proposal in rows.index else max(rows.index, default=0)
     shown = {row.metric: row for row in rows[rows.index == last].itertuples()}
     lead = f"From the baseline ({names[0]}) to {names[last]}, on average:" if last else None
     notes = dict.fromkeys(note for variant in study.variants for note in variant.settings.notes)

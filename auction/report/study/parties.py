@@ -22,7 +22,8 @@ _SURPLUS = "Surplus is true benefit less true cost, plus payments. Whiskers are 
 def sections(result: StudyResult) -> Iterator[Section]:
     by_kind = _changes(result, "kind_surplus", kind_name)
     by_party = _changes(result, "surplus", lambda name: words(name) if name in OTHER_PARTIES else name)
-    first = next(reversed(by_party), "")
+    proposal = variant_names(result.study)[result.study.proposal]
+    first = proposal if proposal in by_party else next(reversed(by_party), "")
     most = f" Up to {_MOST_BARS} changes, the largest, are drawn."
     yield Section(
         "Winners and losers",

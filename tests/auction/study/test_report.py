@@ -1,5 +1,8 @@
 from dataclasses import replace
 
+import pytest
+
+from auction import InputError
 from auction.report import Section
 from auction.report import study as report
 from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, study, write
@@ -52,3 +55,11 @@ def test_a_further_section_is_one_line_in_a_list(tmp_path, monkeypatch):
 
     monkeypatch.setattr(report, "SECTIONS", [*report.SECTIONS, ages])
     assert "Aged 1." in report.study_report(study(write(tmp_path)))
+
+
+def test_the_headline_can_change_one_key_and_keep_the_others(tmp_path):
+    vary = {MIN_BID: [5, 1], "markets.fcr.payment": ["pay_as_cleared", "pay_as_bid"]}
+    page = report.study_report(study(write(tmp_path), vary, headline=[MIN_BID]))
+    assert "to min_bid_mw = 1, payment = pay_as_cleared, on average" in page
+    with pytest.raises(InputError, match='"min_bid" is not varied'):
+        study(tmp_path, vary, headline=["min_bid"])

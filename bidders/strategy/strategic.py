@@ -93,7 +93,9 @@ class Strategic(Bidder):
             settled = all(self._is_settled(market) for market in self._means)
             figures["unsettled_days"] = float(not settled)
             if not settled and dispatch.day.end == self._context.span.end:
-                self._context.warn("Some learning bidders have not settled by the last day; see bidding.csv.")
+                self._context.warn(
+                    "Some learning bidders have not settled by the last day; see a run's bidding.csv."
+                )
         return replace(delivery, figures=figures, tables={**delivery.tables, "bidding": pd.DataFrame(rows)})
 
     def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:

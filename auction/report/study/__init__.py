@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable
 
 from auction.report.blocks import Section
 from auction.report.page import render_page
-from auction.report.study import assumptions, depots, finding, parties, rules
+from auction.report.study import assumptions, depots, finding, learning, parties, rules
 from auction.report.study.wording import described
 from auction.study.result import StudyResult
 
 SECTIONS: list[Callable[[StudyResult], Iterable[Section]]] = [
     finding.sections,
+    learning.sections,
     depots.sections,
     rules.sections,
     parties.sections,

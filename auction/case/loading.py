@@ -11,7 +11,7 @@ from auction.case.document import Document
 from auction.case.expectations import KnownPrices, load_known_prices
 from auction.case.faults import Faults
 from auction.case.reserve import ReserveInputs, load_reserve, with_preset
-from auction.case.reserve_directions import with_afrr_directions
+from auction.case.reserve.directions import with_afrr_directions
 from auction.case.settings import CaseSettings
 from auction.case.time_span import make_span
 from auction.case.validation import validate

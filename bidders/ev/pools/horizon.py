@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bidders.ev.settings import EvFleetSettings
 
 KW_PER_MW = 1000
+_ASSUMED_ENERGY_PRICE = 50.0  # per MWh; free energy would be bought for any reserve, however little it pays
 _WEAR_DEPTH = 0.05  # a discharge is priced by the curve's slope over this much either way
 
 
@@ -96,7 +97,9 @@ def look_ahead(fleet: Fleet, gate: Gate, soc_kwh: Floats, pool_before: Ints) -> 
         return None
     periods = context.periods_of(slots)
     expected = gate.expected(DAY_AHEAD, periods, settings.zone) if context.trades_energy else None
-    price = (np.zeros(periods.size) if expected is None else expected)[periods.period_of_minute] / KW_PER_MW
+    if expected is None:
+        expected = np.full(periods.size, _ASSUMED_ENERGY_PRICE * context.trades_energy)
+    price = expected[periods.period_of_minute] / KW_PER_MW
     shares = {
         each: shares_of(each, fleet.pools.scenarios, slots.starts.hour.to_numpy()) for each in fleet.services
     }

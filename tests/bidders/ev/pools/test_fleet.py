@@ -7,7 +7,7 @@ import pytest
 from auction.report.sections.ev_pools import sections
 from clearing.errors import InputError
 from tests.bidders.ev.pools.fleets import pool_case, reserve_awards, run_pools, sessions
-from tests.cases import paid, run_case
+from tests.cases import paid, price_taker, run_case
 
 STEPS = {"min_bid_mw": 0.02, "bid_step_mw": 0.01}
 FCR = {"power_margin": 0.25, "frequency": "synthetic", **STEPS}
@@ -202,3 +202,17 @@ def test_the_bundled_case_sells_both_reserves_and_holds_them():
     result = run_case("ev-pool", bidders__ev__generate={"home": 40, "work": 30})
     assert (reserve_awards(result).groupby("market")["awarded_mw"].sum() > 0).tolist() == [True, True]
     assert result.summary["bidders"]["ev"]["undelivered_kwh"] < 1
+
+
+def test_without_an_expected_price_energy_is_not_taken_to_be_free(tmp_path):
+    """At 1 per MW and hour, no reserve pays for the 10 kWh that this empty car would first have to buy."""
+    fleet = {"type": "ev_fleet", "strategy": "pools", "sessions": "sessions.csv", "v2g": True, "pools": CALM}
+    case = price_taker(
+        tmp_path,
+        [60] * 8,
+        {"ev": fleet},
+        markets={"fcr": {"product": "4h", "energy_duration": "1h", "requirement_mw": 1, "price_cap": 1}},
+        sessions=sessions((0, 8), arrival_kwh=8, target_kwh=8),
+    )
+    figures = run_case(case).summary["bidders"]["ev"]
+    assert (figures["energy_kwh"], figures["cost"]) == pytest.approx((0, 0), abs=1e-6)

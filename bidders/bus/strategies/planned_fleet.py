@@ -66,6 +66,13 @@ class PlannedFleet(StrategyFleet):
                 self.course, self._until, self._is_blind = course, reach, prices is None
                 gap = course.charging.gap
                 self.figures |= {"peak_gap_kw": gap / PEAK_ALONE} if self._is_blind else {"cost_gap": gap}
+            elif todays_prices is not None:
+                self.figures["days_off_prices"] = 1
+                self.context.warn(
+                    f"{self.name}: sold reserve before it knew any day-ahead price, and to hold it keeps its "
+                    "peak-shaving plan, so its energy may cost more than under day_ahead; see days_off_prices. "
+                    "Set expectations.day_ahead, or put day_ahead first in markets.order."
+                )
             return
         prices = self._prices(gate, in_sight, todays_prices)
         unchanged = self.course.prices[span.now : span.days.edges[in_sight]]

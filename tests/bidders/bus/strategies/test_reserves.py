@@ -175,3 +175,15 @@ def test_afrr_capacity_is_sized_for_each_direction_and_bid_at_the_expected_price
     assert offered_kw(result, "afrr") == pytest.approx([30, 0, 50, 0], abs=1e-3)
     assert paid(result, "depot", "capacity") == pytest.approx(0.08 * 4 * 7)
     assert set(result.tables["offers"]["market"]) == {"afrr"}
+
+
+def test_a_fleet_that_sold_reserve_holds_to_an_even_plan_and_says_so(tmp_path):
+    """It sells the 55 kW beside an even 5 kW, and so cannot take its 40 kWh in the cheap second hour."""
+    prices, session = [50, 10, 50, 50, 50, 50, 50, 50], "A,00:00,08:00,50,90,100,60"
+    blind = under(fcr_case(tmp_path / "a", session, prices, order=["fcr", "day_ahead"]), "day_ahead_fcr")
+    assert figures(blind)["energy_cost"] == pytest.approx(0.005 * sum(prices), abs=1e-4)
+    assert figures(blind)["days_off_prices"] == 1
+    assert any("keeps its peak-shaving plan" in warning for warning in blind.summary["warnings"])
+    informed = under(fcr_case(tmp_path / "b", session, prices), "day_ahead_fcr")
+    assert figures(informed)["energy_cost"] == pytest.approx(0.04 * 10, abs=1e-4)
+    assert "days_off_prices" not in figures(informed)

@@ -14,7 +14,7 @@ from bidders.reserve.offers import reserve_bids
 from bidders.reserve.provider import ReserveProvider
 from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.days import FleetDays
-from bidders.vehicles.feasibility import explain
+from bidders.vehicles.feasibility import explain, undecided
 from bidders.vehicles.following import deviation_kwh
 from bidders.vehicles.handover import handover_kwh
 from bidders.vehicles.holding import Holding
@@ -24,6 +24,7 @@ from bidders.vehicles.response import respond
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
+from clearing.errors import NoResultError
 from clearing.grid import MINUTE, TimeGrid
 from clearing.solver import InfeasibleError
 
@@ -36,6 +37,8 @@ class BusFleet(ReserveProvider):
             self._handover_kwh = handover_kwh(timetable, self.days.edges, context.solver)
         except InfeasibleError:
             raise explain(name, timetable, context.solver, self._clock) from None
+        except NoResultError:
+            raise undecided(name, context.solver) from None
         self._baseline = Baseline(timetable.vehicles.start_kwh, context.solver)
         self._format: BidFormat
         self._schedule: Schedule | None = None

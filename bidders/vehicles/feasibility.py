@@ -61,6 +61,15 @@ def explain(name: str, timetable: Timetable, solver: SolverSettings, clock: Cloc
     return NoResultError(f"{name}: {cause(timetable, solver, clock)}")
 
 
+def undecided(name: str, solver: SolverSettings) -> NoResultError:
+    """The error for a timetable whose search for whole minutes ran out of time."""
+    return NoResultError(
+        f"{name}: its chargers are on the very edge. They would do if buses could share them within a minute, but "
+        f"in {solver.time_limit_s:g} s no schedule in whole minutes was found, nor shown to be impossible. "
+        "Add a charger, raise charger_kw a little, or raise solver.time_limit_s."
+    )
+
+
 def _named(names: NDArray) -> str:
     unique = list(dict.fromkeys(names.tolist()))
     if len(unique) > _MOST_NAMED:
@@ -106,7 +115,10 @@ def _cause_together(timetable: Timetable, solver: SolverSettings, clock: Clock) 
 
     def serves(more_chargers: int, more_kw: float = 0) -> bool:
         larger = replace(sites, chargers=sites.chargers + more_chargers, grid_kw=sites.grid_kw + more_kw)
-        return is_feasible(replace(timetable, sites=larger), solver)
+        try:
+            return is_feasible(replace(timetable, sites=larger), solver)
+        except NoResultError:  # too close to call, so not a remedy to name
+            return False
 
     each = " at each site" * (len(sites) > 1)
     if not serves(everyone):

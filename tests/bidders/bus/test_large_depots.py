@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import auction
 from clearing.solver import Program
 from tests.cases import DAY, fleet, price_taker, run_case
 
@@ -53,3 +54,12 @@ def test_a_large_search_goes_window_by_window(tmp_path, solves):
     figures = result.summary["bidders"]["campus"]
     assert figures["shortfall_kwh"] == 0
     assert {options["mip_max_nodes"] for options in solves if "mip_max_nodes" in options} == {10}
+
+
+def test_a_fleet_too_close_to_call_is_named_with_a_remedy():
+    with pytest.raises(
+        auction.NoResultError, match=r"campus: its chargers are on the very edge.*Add a charger"
+    ):
+        run_case(
+            "campus", bidders__campus__chargers=2, bidders__campus__charger_kw=203, solver__time_limit_s=0.01
+        )

@@ -82,6 +82,8 @@ def trips_from_lines(
             frame["line"].duplicated(), lambda _: "an earlier row has this name. Give each its own.", "line"
         )
         table.raise_faults()
+        if frame.empty:
+            raise InputError(f"{table.name}: has no lines. Add a row for each.")
     else:
         frame = pd.DataFrame([line.model_dump() for line in lines], columns=list(Line.model_fields))
         if frame["line"].duplicated().any():

@@ -144,3 +144,9 @@ def test_an_unknown_site_names_its_line(tmp_path):
         auction.InputError, match=r"trips\.csv, line 2, column site: the fleet has no such site"
     ):
         auction.load_case(case)
+
+
+def test_a_table_of_lines_without_rows_is_named(tmp_path):
+    keys, header = fleet(trips=None, lines="lines.csv"), "line,cycle_min,kwh,headway_min,buses,idle_min\n"
+    with pytest.raises(auction.InputError, match=r"lines\.csv: has no lines"):
+        auction.load_case(price_taker(tmp_path, [1], {"f": keys}, lines=header))

@@ -13,7 +13,6 @@ from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
 from clearing.solver import Program, Solution
 from clearing.solver.program import Term
-from clearing.solver.program import Term
 
 # Per MWh, above any price: it plans no imbalance that it can avoid, and a probe for room outbids all costs.
 _IMBALANCE_COST, _WORTH_OF_SHIFT = 1e5, 1e6

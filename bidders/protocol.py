@@ -35,6 +35,12 @@ class Context:
         """Where a grid lies among the span's minutes."""
         return slice((grid.start - self.span.start) // MINUTE, (grid.end - self.span.start) // MINUTE)
 
+    def clock(self, minute: int) -> str:
+        """A minute of the span in local time, for messages."""
+        return (self.span.start + minute * MINUTE).strftime(
+            "%H:%M" if len(self.days) == 1 else "%Y-%m-%d %H:%M"
+        )
+
     def rng(self, bidder: str, *more: int) -> np.random.Generator:
         """Draws that depend on the seed and the bidder alone, so that the variants of a study share them."""
         return np.random.default_rng([self.seed, zlib.crc32(bidder.encode()), *more])

@@ -14,9 +14,7 @@ from bidders.reserve.offers import reserve_bids
 from bidders.reserve.provider import ReserveProvider
 from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.days import FleetDays
-from bidders.vehicles.feasibility import explain, undecided
 from bidders.vehicles.following import deviation_kwh
-from bidders.vehicles.handover import handover_kwh
 from bidders.vehicles.holding import Holding
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule
@@ -24,21 +22,14 @@ from bidders.vehicles.response import respond
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
-from clearing.errors import NoResultError
-from clearing.grid import MINUTE, TimeGrid
-from clearing.solver import InfeasibleError
+from clearing.grid import TimeGrid
 
 
 class BusFleet(ReserveProvider):
     def __init__(self, name: str, settings: BusFleetSettings, context: Context, timetable: Timetable) -> None:
         super().__init__(name, settings, context)
         self.settings, self._timetable, self.days = settings, timetable, FleetDays(timetable, context)
-        try:
-            self._handover_kwh = handover_kwh(timetable, self.days.edges, context.solver)
-        except InfeasibleError:
-            raise explain(name, timetable, context.solver, self._clock) from None
-        except NoResultError:
-            raise undecided(name, context.solver) from None
+        self._handover_kwh = self.days.handover_kwh(name)
         self._baseline = Baseline(timetable.vehicles.start_kwh, context.solver)
         self._format: BidFormat
         self._schedule: Schedule | None = None
@@ -105,6 +96,12 @@ class BusFleet(ReserveProvider):
             self.context.warn(
                 f"{self.name}: first come, first served strands a bus, so `asap` lets the needy go first."
             )
+        if planned.charge_kwh.sum() > 1.02 * award_kwh.sum() + 1:
+            self.context.warn(
+                f"{self.name}: on some day its award falls short of its trips' need, so it charges the rest as "
+                "imbalance. That price does not reflect scarcity unless settlement.imbalance_prices does, so "
+                "its cost may look too low."
+            )
         return Delivery(
             drawn_mw,
             value=self._value_of_charge(actual) - self.holding_cost(day),
@@ -114,10 +111,6 @@ class BusFleet(ReserveProvider):
             figures={**figures, **self._format.figures, "repluggings": actual.repluggings()},
             tables={"schedules": self.close_day(actual), **self.offer_tables()},
         )
-
-    def _clock(self, minute: int) -> str:
-        layout = "%H:%M" if len(self.context.days) == 1 else "%Y-%m-%d %H:%M"
-        return (self.context.span.start + minute * MINUTE).strftime(layout)
 
     def _bought_mw(self, day: TimeGrid) -> Floats:
         bought_mw = self.positions.bought_mw(day)

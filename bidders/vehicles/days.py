@@ -5,20 +5,34 @@ import pandas as pd
 
 from bidders.protocol import Context
 from bidders.schedules import schedule_table
+from bidders.vehicles.feasibility import explain, undecided
+from bidders.vehicles.handover import handover_kwh
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints
+from clearing.errors import NoResultError
+from clearing.solver import InfeasibleError
 
 
 class FleetDays:
     """`today` counts the days that are over. A day's timetable holds only the batteries that are there."""
 
     def __init__(self, timetable: Timetable, context: Context) -> None:
-        self.timetable, self._days = timetable, context.days
+        self.timetable, self._context = timetable, context
         self.edges = np.array([0, *(context.minutes_of(day).stop for day in context.days)])
         self.today = 0
         self.soc_kwh = timetable.vehicles.start_kwh.copy()
         self._chargers = np.zeros((2, len(self.soc_kwh)), dtype=np.int64)
+
+    def handover_kwh(self, name: str) -> Floats:
+        """By day and battery: the least charge at the day's end. Where no schedule exists, the error says why."""
+        context = self._context
+        try:
+            return handover_kwh(self.timetable, self.edges, context.solver)
+        except InfeasibleError:
+            raise explain(name, self.timetable, context.solver, context.clock) from None
+        except NoResultError:
+            raise undecided(name, context.solver) from None
 
     def present(self, day: int) -> Ints:
         return self.timetable.present(self.edges[day], self.edges[day + 1])
@@ -49,5 +63,10 @@ class FleetDays:
         charger = pd.Categorical.from_codes(np.where(number[active], site * most + number[active], 0), names)
         self.today += 1
         return schedule_table(
-            self._days[self.today - 1], timetable.vehicles.name, schedule.grid_kwh, soc_kwh, active, charger
+            self._context.days[self.today - 1],
+            timetable.vehicles.name,
+            schedule.grid_kwh,
+            soc_kwh,
+            active,
+            charger,
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from auction.report.blocks import Chart, Section
 from auction.report.plot import Plot, Trace
 from auction.report.study.wording import change, label_of, level, signed, unit, variant_names
-from auction.report.style import BLUE, SCALE, VERMILION, colour, dash
+from auction.report.style import SCALE, colour, dash
 from auction.report.traces import line
 from auction.study.axes import NAMED, Axis
 from auction.study.metrics.names import family_of
@@ -20,7 +20,8 @@ _MOST_DAILY_METRICS = 8
 _MOST_LINES = 8
 _MOST_LABELLED_CELLS = 80
 _MOST_MAPS = 3
-_DIVERGING = [[0, VERMILION], [0.5, "#F1F3F5"], [1, BLUE]]
+# Not the colours of winners and losers: a fall in cost is no loss.
+_DIVERGING = [[0, "#8E6BB0"], [0.5, "#F1F3F5"], [1, "#3F9C7E"]]
 
 
 def sections(result: StudyResult) -> Iterator[Section]:

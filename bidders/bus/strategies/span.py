@@ -7,12 +7,8 @@ import numpy as np
 from bidders.protocol import Context
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.feasibility import explain, short_alone
-from bidders.vehicles.handover import handover_kwh
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints
-from clearing.errors import NoResultError
-from clearing.grid import MINUTE
-from clearing.solver import InfeasibleError
 
 
 class Span:
@@ -28,7 +24,7 @@ class Span:
         self.timetable = timetable.between(vehicles.start_kwh, self.final_kwh)
         self.days, self.count = FleetDays(self.timetable, context), len(context.days)
         if len(short_alone(timetable)[0]):
-            raise self._explained()
+            raise explain(self.name, self.timetable, context.solver, context.clock)
 
     @property
     def now(self) -> int:
@@ -64,15 +60,4 @@ class Span:
 
     @cached_property
     def _handover_kwh(self) -> Floats:
-        try:
-            return handover_kwh(self.timetable, self.days.edges, self.solver)
-        except InfeasibleError:
-            raise self._explained() from None
-
-    def _explained(self) -> NoResultError:
-        layout = "%H:%M" if self.count == 1 else "%Y-%m-%d %H:%M"
-
-        def clock(minute: int) -> str:
-            return (self.context.span.start + minute * MINUTE).strftime(layout)
-
-        return explain(self.name, self.timetable, self.solver, clock)
+        return self.days.handover_kwh(self.name)

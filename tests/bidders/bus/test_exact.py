@@ -160,6 +160,7 @@ def test_a_large_fleet_moves_the_price_and_scarcity_is_no_crash(tmp_path):
         assert result.prices["price"][0] == pytest.approx(price)
         assert result.summary["bidders"]["f"]["shortfall_kwh"] == pytest.approx(shortfall_kwh)
         assert result.summary["bidders"]["f"]["energy_kwh"] == pytest.approx(need_kwh)
+        assert ("its cost may look too low" in " ".join(result.summary["warnings"])) == (shortfall_kwh > 0)
 
 
 def test_the_order_of_rows_changes_nothing(tmp_path):

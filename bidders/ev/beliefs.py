@@ -17,8 +17,9 @@ Stated = Callable[[TimeGrid], Draws]
 
 WAYS = {"up": -1, "down": 1}
 USUAL_COUNT = 10
-_ASSUMED_ENERGY_PRICE = 50.0
+ASSUMED_ENERGY_PRICE = 50.0
 _DEARER_EACH_MINUTE = 1e-5  # so that a fleet that expects a flat price charges early
+_ABOVE_FREE = 1e-3  # less than a price tick, so that a price of zero buys no more than is needed
 _DAYS_REMEMBERED = 7
 _SIGNAL_CORRELATION = {"afrr": 0.7, "fcr": 0.1}  # from one quarter-hour to the next
 _SIGNAL_SIZE = {"afrr": 1, "fcr": 1 / 3}
@@ -29,6 +30,11 @@ class Beliefs:
         self._name, self._settings, self._context, self._stated = name, settings, context, stated
         self._seen: dict[Service, Floats] = {}
         self._assumed: dict[str, bool] = {}  # and whether a warning has said so
+        self._heard: tuple[TimeGrid, Floats] | None = None
+
+    def hear(self, day: TimeGrid, prices: Floats) -> None:
+        """The day-ahead auction's first round, which stands in where no price is expected."""
+        self._heard = day, prices[day.period_of_minute] + _ABOVE_FREE
 
     def observe(self, dispatch: Dispatch, positions: Positions) -> None:
         """Remember the share of its own awards that was called, in the minutes for which it had any."""
@@ -43,8 +49,13 @@ class Beliefs:
     def energy_prices(self, expected: Expectation, grid: TimeGrid) -> Floats:
         """The day-ahead price to plan for, by minute."""
         prices = expected(DAY_AHEAD, grid, self._settings.zone)
+        if prices is None and self._heard and self._heard[0].start == grid.start:
+            # Tomorrow is taken to be like today, whose mean fills the hours before a late start.
+            today = self._heard[1]
+            tomorrow = np.pad(today, (MINUTES_PER_DAY, 0), "mean")[-MINUTES_PER_DAY:]
+            return np.append(today, np.resize(tomorrow, grid.edge_minutes[-1] - len(today)))
         if prices is None:
-            flat = min(_ASSUMED_ENERGY_PRICE, self._settings.unmet_penalty / 4)
+            flat = min(ASSUMED_ENERGY_PRICE, self._settings.unmet_penalty / 4)
             return flat + _DEARER_EACH_MINUTE * np.arange(grid.edge_minutes[-1])
         return prices[grid.period_of_minute]
 

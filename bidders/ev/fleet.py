@@ -11,6 +11,7 @@ from bidders.ev.offering import (
     at_gate,
     energy_orders,
     offer_of,
+    open_bid,
     purchase_mw,
     reserve_bids_of,
     without_rules_kw,
@@ -22,14 +23,14 @@ from bidders.ev.records import Row, plan_and_compare
 from bidders.ev.search import without_new_bids
 from bidders.ev.settings import EvFleetSettings, Method
 from bidders.ev.situation import Situation, Situations
-from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Expectation, Gate
+from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Expectation, Gate, Tentative
 from bidders.reserve.activation import share_out
 from bidders.reserve.provider import ReserveProvider
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
-from clearing.bids import Book, ReserveBids
+from clearing.bids import Book, PeriodLimits, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
 
 
@@ -76,6 +77,8 @@ class EvFleet(ReserveProvider):
         self._expected = gate.expected
         if gate.market != DAY_AHEAD and not self.settings.most_reserve_mw(gate.market):
             return None
+        if gate.market == DAY_AHEAD and self._waits_for_prices(gate):
+            return Book(storage=(open_bid(self.name, self.settings, self._today(), gate.day),))
         decision = self._decide(gate.market)
         problem, plan = decision.problem, decision.plan
         if gate.market == DAY_AHEAD:
@@ -89,6 +92,16 @@ class EvFleet(ReserveProvider):
             return None
         return reserve_bids_of(self.name, self.settings, gate, problem, plan, decision.situation.energy_bids)
 
+    def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
+        """Hold the open bid to the plan for the first round's prices."""
+        if bid.limits:
+            return None
+        day, self._decision = self.context.days[self._days.today], None
+        self._beliefs.hear(day, tentative.prices)
+        decision = self._decide(DAY_AHEAD)
+        mwh = purchase_mw(decision.problem, decision.plan, day) * day.hours
+        return bid.limited(PeriodLimits(np.eye(day.size, dtype=bool), mwh, mwh))
+
     def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
         super().take_awards(gate, awards)
         self._closed.add(gate.market)
@@ -101,7 +114,7 @@ class EvFleet(ReserveProvider):
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         decision, days, day = self._decide(""), self._days, dispatch.day
-        today = days.timetable_of(days.today, days.soc_kwh.copy(), days.timetable.vehicles.end_kwh)
+        today = self._today()
         row = pd.Index(days.present(days.today)).get_indexer(decision.situation.batteries)
         cars = CarPlans(decision.problem, decision.plan, today, row)
         actual = cars.follow(sum(dispatch.requested_mw.values(), np.zeros(today.minutes)))
@@ -127,6 +140,16 @@ class EvFleet(ReserveProvider):
             figures={"unmet_kwh": unmet_kwh, "fed_in_kwh": fed_in_kwh, **self.unheld_figure(unheld)},
             tables=tables,
         )
+
+    def _today(self) -> Timetable:
+        days = self._days
+        return days.timetable_of(days.today, days.soc_kwh.copy(), days.timetable.vehicles.end_kwh)
+
+    def _waits_for_prices(self, gate: Gate) -> bool:
+        """With none to expect, and where a storage bid gets round no rule that binds orders."""
+        if gate.joint or gate.rules.min_bid_mw or gate.rules.bid_step_mw:
+            return False
+        return gate.expected(DAY_AHEAD, gate.day, self.settings.zone) is None
 
     def _decide(self, market: str) -> _Decision:
         if self._decision is None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bidders.ev.beliefs import ASSUMED_ENERGY_PRICE
 from bidders.ev.pools.cars import Cars, describe_cars, floor_kwh
 from bidders.ev.pools.links import Volumes
 from bidders.ev.pools.scenarios import Shares, shares_of
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from bidders.ev.settings import EvFleetSettings
 
 KW_PER_MW = 1000
-_ASSUMED_ENERGY_PRICE = 50.0  # per MWh; free energy would be bought for any reserve, however little it pays
 _WEAR_DEPTH = 0.05  # a discharge is priced by the curve's slope over this much either way
 
 
@@ -97,8 +97,8 @@ def look_ahead(fleet: Fleet, gate: Gate, soc_kwh: Floats, pool_before: Ints) -> 
         return None
     periods = context.periods_of(slots)
     expected = gate.expected(DAY_AHEAD, periods, settings.zone) if context.trades_energy else None
-    if expected is None:
-        expected = np.full(periods.size, _ASSUMED_ENERGY_PRICE * context.trades_energy)
+    if expected is None:  # free energy would be bought for any reserve, however little it pays
+        expected = np.full(periods.size, ASSUMED_ENERGY_PRICE * context.trades_energy)
     price = expected[periods.period_of_minute] / KW_PER_MW
     shares = {
         each: shares_of(each, fleet.pools.scenarios, slots.starts.hour.to_numpy()) for each in fleet.services

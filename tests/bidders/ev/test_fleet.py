@@ -59,6 +59,22 @@ def test_it_buys_the_cheapest_hours(tmp_path):
     assert result.schedules["soc_kwh"].iloc[-1] == pytest.approx(25)
 
 
+@pytest.mark.parametrize(
+    ("v2g", "cost"), [(False, 0.010 * 20 + 0.005 * 30), (True, 0.005 * 50 + 0.010 * (20 + 30 - 90))]
+)
+def test_with_no_price_to_expect_it_answers_the_auctions_first_round(tmp_path, v2g, cost):
+    fleet = EV | {"v2g": v2g, "degradation_cost": 30}
+    result = run_case(price_taker(tmp_path, (50, 20, 30, 90), {"ev": fleet}, sessions=ONE_CAR))
+    figures = result.summary["bidders"]["ev"]
+    assert (figures["cost"], figures["shortfall_kwh"]) == pytest.approx((cost, 0), abs=1e-6)
+    assert result.schedules["soc_kwh"].iloc[-1] == pytest.approx(25)
+
+
+def test_a_first_round_at_zero_buys_no_more_than_the_need(tmp_path):
+    result = run_case(price_taker(tmp_path, (0, 0, 0, 0), {"ev": EV}, sessions=ONE_CAR))
+    assert result.summary["bidders"]["ev"]["energy_kwh"] == pytest.approx(15)
+
+
 def test_demand_goes_unmet_where_the_penalty_is_cheaper(tmp_path):
     figures = run_case(one_car(tmp_path, unmet_penalty=25)).summary["bidders"]["ev"]
     assert (figures["unmet_kwh"], figures["shortfall_kwh"]) == pytest.approx((5, 5))

@@ -129,7 +129,7 @@ class Gates:
 
     def award_energy(self, gate: Gate, result: DayAheadResult) -> None:
         self.record.day_ahead = result
-        self.outlook.observe(DAY_AHEAD, gate.grid, lambda zone, _: result.price_in(zone))
+        self.outlook.observe(DAY_AHEAD, gate.grid, lambda zone, _: result.formed_price_in(zone))
         for name, awards in self.own_awards(result.awards).items():
             signed_mw = awards["awarded_mw"].to_numpy() * np.where(awards["direction"] == "buy", 1, -1)
             self.record.bought_mw[name] = total_by(awards["period"].to_numpy(), signed_mw, gate.grid.size)

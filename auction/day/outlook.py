@@ -15,7 +15,7 @@ from clearing.errors import InputError
 from clearing.grid import MINUTES_PER_DAY, TimeGrid
 
 PriceIn = Callable[[str, str], Floats]
-"""By period, for a zone and a direction."""
+"""By period, for a zone and a direction; NaN where the market formed no price."""
 
 
 class Outlook:
@@ -73,6 +73,9 @@ class Outlook:
         except InputError:  # the market has no price for this zone, and rejects its bids
             return None
         clock = np.concatenate([minutes for _, minutes, _ in past])
+        clock, prices = clock[~np.isnan(prices)], prices[~np.isnan(prices)]
+        if not len(prices):
+            return None
         seen = np.bincount(clock, minlength=MINUTES_PER_DAY)
         mean = np.where(seen, total_by(clock, prices, MINUTES_PER_DAY) / seen.clip(min=1), prices.mean())
         return grid.mean_of_minutes(mean[clock_minutes(grid)])

@@ -58,6 +58,10 @@ class DayAheadResult:
     def unit_on(self) -> dict[str, Flags]:
         return self.dispatch.unit_on
 
+    def formed_price_in(self, zone: str) -> Floats:
+        """As `price_in`, with NaN where the price is only a convention."""
+        return np.where(self.is_nominal[self.auction.nodes_of([zone])[0]], np.nan, self.price_in(zone))
+
     def price_in(self, zone: str) -> Floats:
         return self.node_prices[self.auction.nodes_of([zone])[0]]
 

@@ -20,25 +20,30 @@ class Bundled:
     folder: Path
 
 
-def bundled_cases() -> dict[str, Bundled]:
+def _case_files() -> dict[str, Path]:
     # A wheel holds them inside the package; a checkout holds them beside it.
     root = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "cases"
+    return {file.parent.name: file for file in sorted(root.glob(f"*/{CASE_FILE}"))}
+
+
+def bundled_cases() -> dict[str, Bundled]:
     found = {}
-    for file in sorted(root.glob(f"*/{CASE_FILE}")):
+    for name, file in _case_files().items():
         content = tomllib.loads(file.read_text(encoding="utf-8"))
-        kind = "study" if "study" in content else "case"
-        found[file.parent.name] = Bundled(file.parent.name, kind, content.get("title", ""), file.parent)
+        found[name] = Bundled(
+            name, "study" if "study" in content else "case", content.get("title", ""), file.parent
+        )
     return found
 
 
 def find_case(name: str | Path) -> Path:
     """The case file that a path, a folder or a bundled name stands for, in that order."""
-    path, bundled = Path(name), bundled_cases()
+    path, bundled = Path(name), _case_files()
     for file in (path, path / CASE_FILE):
         if file.is_file():
             return file
     if str(name) in bundled:
-        return bundled[str(name)].folder / CASE_FILE
+        return bundled[str(name)]
     if path.is_dir():
         raise InputError(
             f"{name}: this folder has no {CASE_FILE}. `fleetclear new campus DIR` makes one to edit."

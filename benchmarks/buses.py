@@ -35,14 +35,15 @@ def in_new_process(function, *arguments):
 
 
 def timed_run(overrides: dict) -> tuple[float, float, dict]:
-    """Seconds from the case file to the audited result, without imports; peak MB; the summary."""
+    """Seconds from the loaded case to the audited result, without imports; peak MB; the summary."""
     import linopy
 
     import auction.simulation
 
     linopy.Model()  # its first model loads the solvers
+    case = auction.load_case("campus", overrides)
     started = time.perf_counter()
-    summary = auction.run(auction.load_case("campus", overrides)).summary
+    summary = auction.run(case).summary
     return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, summary
 
 
@@ -63,18 +64,21 @@ def on_day(date: str, bid: str) -> dict:
 def literal() -> None:
     prices, buses = pjm_days().loc["2025-01-15"].to_numpy(), literal_buses.campus()
     literal_buses.least_cost(buses, prices)  # imports
-    started = time.perf_counter()
-    soc_min = literal_buses.lowest_charge(buses)
-    most = np.array([literal_buses.most_energy(buses, period) for period in range(12)])
-    bid_s = time.perf_counter() - started
-    literal_buses.disaggregate(buses, literal_buses.auction(buses, soc_min, most, prices))
-    literal_s = time.perf_counter() - started
-    print("| Bid, clear and disaggregate | Seconds | Times faster |\n|---|--:|--:|")
-    print(f"| The paper's models in linopy ({bid_s:.1f} s for the bid) | {literal_s:.1f} | |")
+    literal_s = {}
+    for name, whole_minutes in (("as printed", True), ("with P_max as an LP", False)):
+        started = time.perf_counter()
+        soc_min = literal_buses.lowest_charge(buses)
+        most = np.array([literal_buses.most_energy(buses, period, whole_minutes) for period in range(12)])
+        literal_buses.disaggregate(buses, literal_buses.auction(buses, soc_min, most, prices))
+        literal_s[name] = time.perf_counter() - started
+    print_row("Bid, clear and disaggregate", "Seconds", *(f"Times faster than {name}" for name in literal_s))
+    print("|---|--:|--:|--:|")
+    for name, seconds in literal_s.items():
+        print_row(f"The paper's models in linopy, {name}", f"{seconds:.1f}", "", "")
     runs = {f'`bid = "{bid}"`, the same prices': on_day("2025-01-15", bid) for bid in ("published", "exact")}
     for name, overrides in (runs | {"`campus` as bundled": {}}).items():
         seconds = np.median([in_new_process(timed_run, overrides)[0] for _ in range(3)])
-        print(f"| {name} | {seconds:.2f} | {literal_s / seconds:.0f} |")
+        print_row(name, f"{seconds:.2f}", *(f"{theirs / seconds:.0f}" for theirs in literal_s.values()))
 
 
 def grown(depots: int, copies: int) -> dict:

@@ -110,9 +110,9 @@ def lowest_charge(buses: Buses) -> np.ndarray:
     )
 
 
-def most_energy(buses: Buses, period: int) -> float:
-    """Equations 13-22 for one period, in the reading that gives Table 3: the last minute may be partial."""
-    model, energy, _ = charging_model(buses, whole_minutes=False)
+def most_energy(buses: Buses, period: int, whole_minutes: bool) -> float:
+    """Equations 13-22 for one period, in the reading that gives Table 3. The paper has `whole_minutes`."""
+    model, energy, _ = charging_model(buses, whole_minutes)
     model.add_objective(energy.sel(period=period).sum(), sense="max")
     return float(solved(model).objective.value)
 

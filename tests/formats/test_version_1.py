@@ -15,6 +15,7 @@ from auction.case.settings import CaseSettings
 from auction.cli import app
 from auction.files import FileRef
 from auction.study.settings import StudySettings
+from auction.study.store import Store
 from docs.make_case_reference import tables_in
 
 V1 = Path(__file__).parent / "v1"
@@ -63,3 +64,8 @@ def test_a_version_1_case_gives_its_result_in_the_same_columns(tmp_path):
     for line in (V1 / "columns.txt").read_text().splitlines():
         file, columns = line.split(": ")
         assert set(columns.split(",")) <= set(pd.read_csv(tmp_path / "out" / file).columns)
+
+
+def test_a_version_1_store_opens_whole():
+    (file,) = (V1 / "store").iterdir()
+    assert Store(V1 / "store").get(file.stem).days == json.loads(file.read_text())["days"] != {}

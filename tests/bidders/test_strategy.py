@@ -49,7 +49,7 @@ def last_days_cost(result, days=5):
 def test_learning_brings_the_two_payment_rules_together(tmp_path):
     costs = np.linspace(2, 24, 12)
     cost = {}
-    for bidding, days in (("truthful", 5), ("learning", 18)):
+    for bidding, days in (("truthful", 5), ("learning", 25)):
         for payment in ("pay_as_cleared", "pay_as_bid"):
             fcr = {"requirement_mw": 7.5, "payment": payment}
             result = run_case(batteries(tmp_path, costs, days=days, fcr=fcr, bidding=bidding))

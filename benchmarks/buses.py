@@ -3,7 +3,6 @@
 python -m benchmarks.buses [literal] [scale] [year]
 """
 
-import os
 import resource
 import sys
 import time
@@ -11,16 +10,15 @@ import tomllib
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import auction
 from auction.bundled_cases import find_case
-from benchmarks import literal_buses
+from benchmarks import DATA, literal_buses
 
-PJM = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")) / "prices" / "pjm_rto_2025.csv"
+PJM = DATA / "prices" / "pjm_rto_2025.csv"
 CAMPUS = tomllib.loads(find_case("campus").read_text(encoding="utf-8"))["bidders"]
 
 

@@ -19,6 +19,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import auction
+from benchmarks import DATA
 from benchmarks.day_ahead_cases import SYNTHETIC_START, Italy, synthetic_links, synthetic_orders, write_case
 
 RIVALS = {
@@ -99,7 +100,7 @@ def at_scale(scratch: Path) -> None:
 
 
 def on_italy(scratch: Path) -> None:
-    italy = Italy(Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")))
+    italy = Italy(DATA)
     print("| Italy | Orders | Seconds | Largest price error | Blocks | Decided as published | Gap |")
     print("|---|---|---|---|---|---|---|")
     for day in italy.days:

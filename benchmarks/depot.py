@@ -5,7 +5,6 @@ ones. The frequency, the imbalance and the other aFRR bids are synthetic. Times 
 file to the audited result.
 """
 
-import os
 import resource
 import sys
 import tempfile
@@ -16,6 +15,7 @@ import pandas as pd
 
 import auction
 from auction.bundled_cases import find_case
+from benchmarks import DATA
 
 STRATEGIES = ("on_arrival", "peak_shaving", "day_ahead", "day_ahead_v2g", "day_ahead_fcr", "day_ahead_afrr")
 START, END = "2020-02-20 04:00", "2020-03-12 04:00"
@@ -66,7 +66,7 @@ def measure(strategy: str, keys: dict[str, object]) -> dict[str, float]:
 
 
 def main() -> None:
-    data = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")).resolve()
+    data = DATA
     if not data.is_dir():
         sys.exit(f"{data} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
     with tempfile.TemporaryDirectory() as scratch:

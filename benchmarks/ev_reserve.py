@@ -5,7 +5,6 @@ MWh of unmet demand. Plans see 30 of the 52 scenarios.
 """
 
 import argparse
-import os
 import resource
 import time
 from dataclasses import replace
@@ -18,6 +17,7 @@ from auction.case.bidders.loaded import Source
 from auction.case.bidders.sessions import session_timetable
 from auction.files import CaseFiles, ReadOptions
 from auction.importers.bfelsa import read_fleet, read_market
+from benchmarks import DATA
 from bidders.ev import EvFleetSettings
 from bidders.ev.evaluation import evaluate
 from bidders.ev.fixed_prices import FixedPrices
@@ -140,7 +140,7 @@ def main() -> None:
     parser.add_argument("--effort", type=float, default=1, help="of the search")
     parser.add_argument("--day", type=int, choices=range(4), default=0, help="the market day")
     options = parser.parse_args()
-    folder = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data"), "ev")
+    folder = DATA / "ev"
     if not folder.is_dir():
         parser.error(f"{folder} is absent; set FLEETCLEAR_DATA")
     print(f"| {HEADINGS} |\n|---|--:|---|--:|--:|---|{'--:|' * 9}")

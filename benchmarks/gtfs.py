@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks import DATA
+
 DAYS = [
     ("skagit", "2024-11-04", ""),
     ("cairns", "2014-06-04", ""),
@@ -50,7 +52,7 @@ def row(feed: Path, day: str, depot: str, folder: Path) -> str:
 
 
 def main() -> None:
-    feeds = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")) / "gtfs"
+    feeds = DATA / "gtfs"
     if not feeds.is_dir():
         sys.exit(f"{feeds} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
     print(

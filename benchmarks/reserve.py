@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks import DATA
 from clearing.audit.reserve import audit_reserve
 from clearing.reserve import clear_reserve
 from tests.auction.real_reserves import AFRR_MONTH, FCR_MONTH, imported_market
@@ -86,7 +87,7 @@ def measure(paths: list[Path]) -> dict[str, str]:
 
 
 def main() -> None:
-    folder = Path(os.environ.get("FLEETCLEAR_DATA", "../shared/data")) / "regelleistung"
+    folder = DATA / "regelleistung"
     if not folder.is_dir():
         sys.exit(f"{folder} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
     rows = {}

@@ -4,7 +4,6 @@ Each measurement is the whole command in a process of its own, from its start to
 most of the time; `python -m benchmarks.study 90` runs a shorter span in its place.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from auction.study.writing import STORE_FOLDER
+from benchmarks import DATA
 
-DATA = Path(os.environ.get("FLEETCLEAR_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FORMATS = ("asap", "steps", "exact")
 YEAR_DAYS = 364  # the file ends in the first hour of 31 December
 SHORT_DAYS = 30

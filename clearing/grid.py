@@ -11,6 +11,7 @@ from clearing.arrays import Floats, Ints
 
 MINUTE = pd.Timedelta(minutes=1)
 MINUTES_PER_DAY = 1440
+QUARTER_MINUTES = 15
 _UNIT_MINUTES = {"m": 1, "min": 1, "minute": 1, "h": 60, "hour": 60, "d": 1440, "day": 1440}
 _UNIT_MINUTES |= {"w": 10080, "week": 10080}
 

@@ -13,10 +13,8 @@ from auction.day.settlement import settle
 from bidders import Bidder, Delivery, Dispatch
 from bidders.protocol import DAY_AHEAD
 from clearing.errors import InputError
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.reserve import activate
-
-_ACTIVATION_MINUTES = 15
 
 
 def run_day(
@@ -41,7 +39,7 @@ def run_day(
         elif market in case.reserves and market not in joint:
             gates.run_reserve(market)
 
-    quarters = TimeGrid.by_clock(day.start, day.end, _ACTIVATION_MINUTES) if record.held else day
+    quarters = TimeGrid.by_clock(day.start, day.end, QUARTER_MINUTES) if record.held else day
     for name, result in record.held.items():
         if signal := case.reserves[name].signal(quarters):
             free_bids = gates.free_bids(name, quarters) if name == "afrr" else None

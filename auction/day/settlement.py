@@ -9,9 +9,8 @@ import pandas as pd
 from auction.case.loading import Case
 from auction.day.record import DayRecord
 from clearing.arrays import Floats, total_by
-from clearing.day_ahead.accounts import OUTSIDE_MARKET
+from clearing.parties import OUTSIDE_MARKET, TSO
 from clearing.reserve import Activation
-from clearing.reserve.market import TSO
 
 SETTLEMENT_COLUMNS = ["bidder", "market", "item", "amount"]
 _CRUMB_MWH = 1e-6

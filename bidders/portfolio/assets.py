@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidders.portfolio.settings import QUARTER_MINUTES, PortfolioSettings
+from bidders.portfolio.settings import PortfolioSettings
 from clearing.arrays import Floats
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.reserve.synthetic import correlated_noise
 
 DAY_AHEAD, HOUR_AHEAD, QUARTER_AHEAD, OUTCOME = range(4)

@@ -4,8 +4,6 @@ from pydantic import Field
 
 from bidders.settings import BidderSettings
 
-QUARTER_MINUTES = 15
-
 
 class PortfolioSettings(BidderSettings):
     v2g: bool = Field(False, description="Whether buses may feed in, within the day.")

@@ -11,14 +11,14 @@ from bidders.portfolio.assets import OUTCOME, Asset, Request, forecasts_mw, nois
 from bidders.portfolio.fleet_model import FleetModel
 from bidders.portfolio.model import PortfolioModel
 from bidders.portfolio.operation import Operation
-from bidders.portfolio.settings import QUARTER_MINUTES, PortfolioSettings
+from bidders.portfolio.settings import PortfolioSettings
 from bidders.positions import Positions
 from bidders.protocol import DAY_AHEAD, Bidder, Context, Delivery, Dispatch, Gate, Tentative
 from bidders.steps import step_orders
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, StorageBid
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 
 BUSES = "buses"
 

@@ -33,7 +33,7 @@ class Strategic(Bidder):
     def __init__(
         self, name: str, truthful: Bidder, settings: ReserveProviderSettings, context: Context
     ) -> None:
-        self._name, self._truthful, self._settings, self._context = name, truthful, settings, context
+        self._truthful, self._settings, self._context = truthful, settings, context
         self._learner = (
             Learner(settings.learning_days, context.rng(name)) if settings.bidding == "learning" else None
         )

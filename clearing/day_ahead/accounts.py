@@ -8,10 +8,7 @@ from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.awards import named, names_of_rows, settlement_prices
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.ledger import Ledger
-
-OUTSIDE_MARKET = "outside_market"
-TSO = "tso"
-MARKET_OPERATOR = "market_operator"
+from clearing.parties import MARKET_OPERATOR, OUTSIDE_MARKET, TSO
 
 
 class Accounts:

@@ -15,7 +15,6 @@ from clearing.settings import SolverSettings
 
 EVERY_PERIOD = -1
 EVERY_DIRECTION = ""
-TSO = "tso"
 
 
 class Requirement(ColumnarBids):

@@ -9,7 +9,8 @@ import pandas as pd
 from clearing.arrays import Flags, Floats
 from clearing.bids import ReserveBids
 from clearing.errors import InputError
-from clearing.reserve.market import TSO, ReserveMarket
+from clearing.parties import TSO
+from clearing.reserve.market import ReserveMarket
 
 
 @dataclass(frozen=True, eq=False)

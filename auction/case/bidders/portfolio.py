@@ -17,12 +17,11 @@ from auction.case.bidders.plant import Profile, profile_by_period
 from auction.case.time_span import by_the_clock, local_instant, local_midnights
 from auction.files import FileRef
 from bidders.portfolio import Asset, PortfolioSettings, Request, VirtualPowerPlant
-from bidders.portfolio.settings import QUARTER_MINUTES
 from bidders.portfolio.vpp import BUSES
 from bidders.settings import StoreSettings
 from bidders.vehicles.joining import join_fleets
 from clearing.errors import InputError
-from clearing.grid import MINUTE, TimeGrid, parse_minutes
+from clearing.grid import MINUTE, QUARTER_MINUTES, TimeGrid, parse_minutes
 from clearing.settings import Duration, Settings
 
 _BIDDING_KEYS = {

@@ -94,8 +94,7 @@ def load_day_ahead(
     units = faults.attempt(lambda: read_units(units_file, files)) if units_file else None
     network = faults.attempt(lambda: read_network(settings.links, settings.lines, files, span))
     series = faults.attempt(lambda: files.series(prices_file, "price")) if prices_file else None
-    if faults:
-        raise InputError(*faults)
+    faults.raise_any()
 
     book = Book(orders[0] if orders else Orders.joined([]), units=units[0] if units else ())
     tables = [read[1] for read in (orders, units) if read]

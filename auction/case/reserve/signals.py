@@ -12,13 +12,12 @@ from auction.case.reserve.times import mean_where_given, within
 from auction.files import CaseFiles, FileRef, TimeSeries
 from clearing.arrays import Floats
 from clearing.errors import InputError
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.reserve import Signal
 from clearing.reserve.synthetic import correlated_noise
 
 SignalOfDay = Callable[[TimeGrid], Signal | None]
 _FREQUENCY_STEP_S = 10
-_QUARTER_MIN = 15
 _LONGEST_HELD = pd.Timedelta(minutes=20)
 
 
@@ -66,7 +65,7 @@ def load_imbalance(
             if getattr(settings, key):
                 files.warn(f"markets.afrr: {key} has no effect, as nothing is activated without imbalance.")
         return lambda _: None
-    quarters = TimeGrid.by_clock(span.start, span.end, _QUARTER_MIN)
+    quarters = TimeGrid.by_clock(span.start, span.end, QUARTER_MINUTES)
     imbalance_on = _imbalance(settings, files, seed)
     imbalance_on(quarters)  # any gap is named now, not in the middle of the run
     prices_on = _energy_prices(settings.energy_prices, files, quarters)
@@ -88,7 +87,7 @@ def load_imbalance(
 def _imbalance(settings: ReserveSettings, files: CaseFiles, seed: int) -> Callable[[TimeGrid], Floats]:
     def synthetic(day: TimeGrid) -> Floats:
         correlation_s = 60 * settings.imbalance_correlation_min
-        noise = correlated_noise(seed, "afrr", day.start, day.end, 60 * _QUARTER_MIN, correlation_s)
+        noise = correlated_noise(seed, "afrr", day.start, day.end, 60 * QUARTER_MINUTES, correlation_s)
         return noise.asof(day.starts).to_numpy() * (settings.imbalance_std_mw or 0.0)
 
     if not isinstance(settings.imbalance, FileRef):

@@ -10,8 +10,9 @@ from auction.files import CaseFiles, Column, FileRef, Table
 from clearing.arrays import spread
 from clearing.bids import DEFAULT_ZONE, ReserveBids
 from clearing.grid import TimeGrid
+from clearing.parties import TSO
 from clearing.reserve import FreeBids, Requirement, ReserveMarket
-from clearing.reserve.market import EVERY_DIRECTION, EVERY_PERIOD, TSO
+from clearing.reserve.market import EVERY_DIRECTION, EVERY_PERIOD
 
 _DIRECTIONS = ("up", "down", "symmetric")
 _END = Column("end", "time", default=None)

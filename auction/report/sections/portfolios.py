@@ -11,9 +11,8 @@ from auction.report.timeline import Timeline
 from auction.report.traces import area, steps
 from auction.report.wording import words
 from auction.results.result import Result
-from bidders.portfolio.settings import QUARTER_MINUTES
 from bidders.portfolio.vpp import BUSES
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 
 
 def sections(result: Result) -> Iterator[Section]:

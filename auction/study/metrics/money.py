@@ -8,7 +8,7 @@ import pandas as pd
 
 from auction.day.record import DayRecord
 from auction.study.metrics.parties import Parties, Totals, totals
-from clearing.reserve.market import TSO
+from clearing.parties import TSO
 
 
 def money_metrics(record: DayRecord, parties: Parties, held_share: Mapping[str, float]) -> Totals:

@@ -1,0 +1,5 @@
+"""The parties that pay and are paid without bidding."""
+
+TSO = "tso"
+OUTSIDE_MARKET = "outside_market"
+MARKET_OPERATOR = "market_operator"

@@ -11,9 +11,9 @@ from auction.day.record import DayRecord
 from clearing.arrays import Floats, total_by
 from clearing.parties import OUTSIDE_MARKET, TSO
 from clearing.reserve import Activation
+from clearing.units import CRUMB_MWH, MINUTES_PER_HOUR
 
 SETTLEMENT_COLUMNS = ["bidder", "market", "item", "amount"]
-_CRUMB_MWH = 1e-6
 
 
 class _Books:
@@ -60,7 +60,10 @@ def settle(case: Case, record: DayRecord) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def _activated_mwh(record: DayRecord, name: str, market: str) -> Floats:
-    return record.deliveries[name].activated_mw.get(market, np.zeros(record.day.edge_minutes[-1])) / 60
+    return (
+        record.deliveries[name].activated_mw.get(market, np.zeros(record.day.edge_minutes[-1]))
+        / MINUTES_PER_HOUR
+    )
 
 
 def _settle_fcr_energy(books: _Books, case: Case, record: DayRecord) -> None:
@@ -85,7 +88,7 @@ def _settle_afrr_energy(books: _Books, record: DayRecord, activation: Activation
     for name in sorted(record.deliveries.keys() & set(activation.bidders)):
         mwh, prices = _activated_mwh(record, name, "afrr"), activation.energy_price(name)
         books.tso_pays(name, "afrr", "activated_energy", float(mwh @ prices))
-        missed_mwh = activation.requested_mw(name) / 60 - mwh
+        missed_mwh = activation.requested_mw(name) / MINUTES_PER_HOUR - mwh
         books.values[TSO] -= float(
             missed_mwh @ (prices if takes_prices else marginal[quarters.period_of_minute])
         )
@@ -100,11 +103,11 @@ def _settle_grid_fees(books: _Books, name: str, fees: Mapping[str, float]) -> No
 
 def _settle_non_delivery(books: _Books, record: DayRecord, name: str) -> None:
     for market, requested_mw in record.requested_mw(name).items():
-        missed_mwh = float(np.abs(requested_mw / 60 - _activated_mwh(record, name, market)).sum())
-        penalty = record.held[market].market.rules.non_delivery_penalty
-        books.tso_pays(
-            name, market, "non_delivery_penalty", -missed_mwh * penalty * (missed_mwh > _CRUMB_MWH)
+        missed_mwh = float(
+            np.abs(requested_mw / MINUTES_PER_HOUR - _activated_mwh(record, name, market)).sum()
         )
+        penalty = record.held[market].market.rules.non_delivery_penalty
+        books.tso_pays(name, market, "non_delivery_penalty", -missed_mwh * penalty * (missed_mwh > CRUMB_MWH))
 
 
 def _settle_trades(books: _Books, record: DayRecord, name: str) -> Floats:
@@ -125,7 +128,7 @@ def _settle_imbalance(books: _Books, case: Case, record: DayRecord, name: str, t
     day, delivery, zone = record.day, record.deliveries[name], case.bidders[name].settings.zone
     drawn_mw = day.mean_of_minutes(sum(delivery.activated_mw.values(), delivery.drawn_mw))
     excess_mwh = (drawn_mw - record.bought_mw.get(name, 0) - traded_mw) * day.hours
-    excess_mwh[np.abs(excess_mwh) <= _CRUMB_MWH] = 0
+    excess_mwh[np.abs(excess_mwh) <= CRUMB_MWH] = 0
     if not excess_mwh.any():
         return
     if series := case.imbalance_prices:

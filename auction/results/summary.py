@@ -14,6 +14,7 @@ from auction.case.loading import Case
 from auction.day.record import DayRecord
 from auction.results.tables import DayResult
 from clearing.grid import TimeGrid
+from clearing.units import KW_PER_MW, MW_PER_MINUTE_KWH
 
 
 @cache
@@ -64,12 +65,12 @@ def bidder_figures(name: str, records: list[DayRecord], cost: float) -> dict[str
             added[key] += value
         for market, requested_mw in record.requested_mw(name).items():
             missed_mw = requested_mw - delivery.activated_mw.get(market, 0)
-            added["requested_kwh"] += 1000 * np.abs(requested_mw).sum() / 60
-            added["undelivered_kwh"] += 1000 * np.abs(missed_mw).sum() / 60
+            added["requested_kwh"] += np.abs(requested_mw).sum() / MW_PER_MINUTE_KWH
+            added["undelivered_kwh"] += np.abs(missed_mw).sum() / MW_PER_MINUTE_KWH
     figures = {
         "cost": cost + 0.0,
-        "energy_kwh": 1000 * sum(delivery.drawn_mw.sum() for delivery in deliveries) / 60,
-        "peak_kw": 1000 * max(np.abs(delivery.drawn_mw).max() for delivery in deliveries),
+        "energy_kwh": sum(delivery.drawn_mw.sum() for delivery in deliveries) / MW_PER_MINUTE_KWH,
+        "peak_kw": KW_PER_MW * max(np.abs(delivery.drawn_mw).max() for delivery in deliveries),
         "shortfall_kwh": sum(delivery.shortfall_kwh for delivery in deliveries),
         "value": sum(delivery.value for delivery in deliveries),
         **added,

@@ -14,6 +14,7 @@ from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.bids.headroom import Headroom
 from clearing.grid import TimeGrid
+from clearing.units import KWH_PER_MWH, MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
 class Battery(ReserveProvider):
@@ -52,16 +53,20 @@ class Battery(ReserveProvider):
         missed_mw = day.mean_of_minutes(planned_mw - sum(activated_mw.values()) - drawn_mw).round(6)
         # What activation leaves in the battery, or takes out, is bought or sold again on a later day.
         stored_value = (soc_mwh[-1] - self._soc_mwh) * float(np.average(dispatch.prices, weights=day.hours))
-        wear = settings.degradation_cost * (-drawn_mw).clip(min=0).sum() / 60
+        wear = settings.degradation_cost * (-drawn_mw).clip(min=0).sum() / MINUTES_PER_HOUR
         self._soc_mwh = soc_mwh[-1]
         schedule = schedule_table(
-            day, np.array([self.name]), drawn_mw[None] * 1000 / 60, soc_mwh[None] * 1000, drawn_mw[None] != 0
+            day,
+            np.array([self.name]),
+            drawn_mw[None] / MW_PER_MINUTE_KWH,
+            soc_mwh[None] * KWH_PER_MWH,
+            drawn_mw[None] != 0,
         )
         return Delivery(
             drawn_mw,
             value=stored_value - wear - self.holding_cost(day),
             activated_mw=activated_mw,
-            shortfall_kwh=1000 * float(np.abs(missed_mw) @ day.hours),
+            shortfall_kwh=KWH_PER_MWH * float(np.abs(missed_mw) @ day.hours),
             figures=self.unheld_figure(self._unheld_mw_hours),
             tables={"schedules": schedule, **self.offer_tables()},
         )
@@ -70,7 +75,9 @@ class Battery(ReserveProvider):
         """The power at the meter and the charge, by minute, when the battery stops at its limits."""
         settings = self.settings
         low_mwh, high_mwh = settings.soc_min * settings.energy_mwh, settings.soc_max * settings.energy_mwh
-        stored_per_mw = np.where(wanted_mw > 0, settings.efficiency, 1 / settings.efficiency) / 60
+        stored_per_mw = (
+            np.where(wanted_mw > 0, settings.efficiency, 1 / settings.efficiency) / MINUTES_PER_HOUR
+        )
         levels = [self._soc_mwh]
         for change_mwh in (wanted_mw * stored_per_mw).tolist():
             levels.append(min(max(levels[-1] + change_mwh, low_mwh), high_mwh))

@@ -12,6 +12,7 @@ from clearing.grid import TimeGrid, parse_minutes
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
 from clearing.solver import Program
+from clearing.units import MINUTES_PER_HOUR
 
 # Above any price, and in this order: first hold what is sold, then end the day at the planned charge.
 _WORTH_OF_SOLD, _COST_OF_DRIFT = 1e7, 1e5
@@ -98,7 +99,11 @@ class BatteryModel:
         """For each service that goes `way`: the power and the stored energy behind one MW."""
         per_mwh = 1 / self.settings.efficiency if way == "up" else self.settings.efficiency
         return [
-            (service, 1 + rules.power_margin, per_mwh * parse_minutes(rules.energy_duration) / 60)
+            (
+                service,
+                1 + rules.power_margin,
+                per_mwh * parse_minutes(rules.energy_duration) / MINUTES_PER_HOUR,
+            )
             for service, rules in self._services.items()
             if goes(service, way)
         ]

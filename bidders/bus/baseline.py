@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.on_arrival import charge_on_arrival
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints
 from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
+from clearing.units import KWH_PER_MWH
 
 
 @lru_cache(maxsize=16)

@@ -12,7 +12,6 @@ from bidders.reserve.activation import share_out
 from bidders.reserve.blocks import Blocks
 from bidders.reserve.offers import reserve_bids
 from bidders.reserve.provider import ReserveProvider
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.following import deviation_kwh
 from bidders.vehicles.holding import Holding
@@ -23,6 +22,7 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
+from clearing.units import KWH_PER_MWH
 
 
 class BusFleet(ReserveProvider):

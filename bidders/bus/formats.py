@@ -7,7 +7,7 @@ import numpy as np
 from bidders.bus.settings import BusFleetSettings
 from bidders.protocol import Gate, Tentative
 from bidders.steps import round_down, step_orders
-from bidders.vehicles.aggregation import KWH_PER_MWH, envelope, envelope_without_reserve, storage_bid
+from bidders.vehicles.aggregation import envelope, envelope_without_reserve, storage_bid
 from bidders.vehicles.following import cheapest, deviation_kwh, follow
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.on_arrival import charge_on_arrival
@@ -16,6 +16,7 @@ from bidders.vehicles.rounds import Rounds
 from bidders.vehicles.whole_minutes import Plan
 from clearing.arrays import Floats
 from clearing.bids import Book, Orders, StorageBid
+from clearing.units import KWH_PER_MWH, MINUTES_PER_HOUR
 
 _DRAWS_PER_BLOCK = 3
 
@@ -146,7 +147,11 @@ class Blocks(BidFormat):
 
     def _profiles_kwh(self) -> Floats:
         """The draws come in a fixed order, so a larger group contains every smaller one."""
-        settings, expected, hours = self.settings, self.expected_prices, self.gate.grid.edge_minutes[:-1] / 60
+        settings, expected, hours = (
+            self.settings,
+            self.expected_prices,
+            self.gate.grid.edge_minutes[:-1] / MINUTES_PER_HOUR,
+        )
         spread = settings.block_price_spread * (np.abs(expected).mean() or 1.0)
         # Errors of neighbouring hours are alike.
         likeness = np.linalg.cholesky(np.exp(-np.abs(hours - hours[:, None]) / 2))

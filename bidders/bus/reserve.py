@@ -10,7 +10,6 @@ from bidders.positions import Service
 from bidders.protocol import Gate
 from bidders.reserve.blocks import Blocks
 from bidders.reserve.offers import Offer, best_offer, worth_per_mw
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.following import earliest
 from bidders.vehicles.holding import Holding, HoldingModel
 from bidders.vehicles.network import ChargingNetwork
@@ -20,6 +19,7 @@ from bidders.vehicles.whole_minutes import Plan
 from clearing.arrays import Floats, Ints
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
+from clearing.units import KWH_PER_MWH
 
 
 @lru_cache(maxsize=4)

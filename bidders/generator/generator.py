@@ -14,6 +14,7 @@ from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.bids.headroom import Headroom
 from clearing.reserve import FreeBids
+from clearing.units import MINUTES_PER_HOUR
 
 
 class Generator(ReserveProvider):
@@ -57,9 +58,11 @@ class Generator(ReserveProvider):
         output_mw = sum(dispatch.requested_mw.values(), sold_mw).clip(0, plant.step_edges_mw(day)[-1])
         return Delivery(
             drawn_mw=-output_mw,
-            value=-plant.cost_between(day, 0, output_mw).sum() / 60 - self.holding_cost(day),
+            value=-plant.cost_between(day, 0, output_mw).sum() / MINUTES_PER_HOUR - self.holding_cost(day),
             activated_mw=share_out(dispatch.requested_mw, output_mw - sold_mw),
-            figures=self.unheld_figure((plant.free_range_mw(day)[0] - sold_mw).clip(min=0).sum() / 60),
+            figures=self.unheld_figure(
+                (plant.free_range_mw(day)[0] - sold_mw).clip(min=0).sum() / MINUTES_PER_HOUR
+            ),
             tables=self.offer_tables(),
         )
 

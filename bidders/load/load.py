@@ -12,6 +12,7 @@ from bidders.steps import step_orders
 from clearing.arrays import Floats, total_by
 from clearing.bids import Book
 from clearing.settings import Settings
+from clearing.units import KWH_PER_MWH
 
 
 class DemandStep(Settings):
@@ -59,4 +60,4 @@ class Load(Bidder):
     def deliver(self, dispatch: Dispatch) -> Delivery:
         curtailed_mwh = (self._inelastic_mw - self._served_mw).round(9).clip(min=0) @ dispatch.day.hours
         drawn_mw = self._served_mw[dispatch.day.period_of_minute]
-        return Delivery(drawn_mw, self._value, shortfall_kwh=1000 * float(curtailed_mwh))
+        return Delivery(drawn_mw, self._value, shortfall_kwh=KWH_PER_MWH * float(curtailed_mwh))

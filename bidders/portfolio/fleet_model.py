@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bidders.portfolio.settings import PortfolioSettings
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule, plug_in
 from bidders.vehicles.whole_minutes import Plan, with_spare_minutes
@@ -14,8 +13,7 @@ from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
 from clearing.solver import Solution
 from clearing.solver.program import Term
-
-_CRUMB_KWH = 1e-7
+from clearing.units import CRUMB_KWH, KWH_PER_MWH
 
 
 class FleetModel:
@@ -65,7 +63,7 @@ class FleetModel:
                 for each in solution.values[self._columns]
             ]
         )
-        both = ((kwh.min(axis=0) > _CRUMB_KWH) & (network.cells.period == quarter))[network.slots.cell]
+        both = ((kwh.min(axis=0) > CRUMB_KWH) & (network.cells.period == quarter))[network.slots.cell]
         network.program.set_bounds(
             self._columns[kwh.argmin(axis=0)[network.slots.cell[both]], np.flatnonzero(both)], 0, 0
         )
@@ -80,5 +78,5 @@ class FleetModel:
     def schedule(self, solution: Solution) -> Schedule:
         network, values = self.network, solution.values.copy()
         values[network.charge] -= values[self._columns[1]]
-        used = self._plug_minutes * (np.abs(values[network.charge[network.queued]]) > _CRUMB_KWH)
+        used = self._plug_minutes * (np.abs(values[network.charge[network.queued]]) > CRUMB_KWH)
         return plug_in(network, Plan(replace(solution, values=values), used, solution.objective))

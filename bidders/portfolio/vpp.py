@@ -19,6 +19,7 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, StorageBid
 from clearing.grid import QUARTER_MINUTES, TimeGrid
+from clearing.units import KWH_PER_MWH
 
 BUSES = "buses"
 
@@ -113,7 +114,7 @@ class VirtualPowerPlant(Bidder):
         if self._fleet and fleet:
             schedule = fleet.schedule(plan)
             drawn_mw = drawn_mw + schedule.drawn_mw
-            value -= settings.degradation_cost * (-schedule.grid_kwh).clip(min=0).sum() / 1000
+            value -= settings.degradation_cost * (-schedule.grid_kwh).clip(min=0).sum() / KWH_PER_MWH
             planned_mw, real_mw = (
                 quarters.mean_of_minutes(each.drawn_mw) for each in (self._fleet.planned, schedule)
             )
@@ -143,7 +144,9 @@ class VirtualPowerPlant(Bidder):
         }
         tables["redispatch"] = _answer_rows(operation, quarters, excess_mw, fleet is None or fleet.is_exact)
         missed_kwh = (
-            1000 * np.abs(day.mean_of_minutes(excess_mw[quarters.period_of_minute])).round(7) @ day.hours
+            KWH_PER_MWH
+            * np.abs(day.mean_of_minutes(excess_mw[quarters.period_of_minute])).round(7)
+            @ day.hours
         )
         return Delivery(
             drawn_mw,

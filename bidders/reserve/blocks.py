@@ -12,6 +12,7 @@ from clearing.arrays import Floats, Ints
 from clearing.grid import MINUTE, TimeGrid
 from clearing.reserve import ReserveRules
 from clearing.solver import Program
+from clearing.units import MINUTES_PER_HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Blocks:
         lacking_mw = (
             (mw - held_mw[service]) * (1 + services[service].power_margin) for service, mw in sold_mw.items()
         )
-        return sum(float(mw @ np.diff(self.edges)) for mw in lacking_mw) / 60
+        return sum(float(mw @ np.diff(self.edges)) for mw in lacking_mw) / MINUTES_PER_HOUR
 
     def product_columns(
         self, program: Program, volume_mw: Mapping[Service, Ints], gate: Gate

@@ -12,8 +12,8 @@ from bidders.steps import round_down
 from clearing.arrays import Floats, Ints, total_by
 from clearing.bids import ReserveBids
 from clearing.solver import Program
+from clearing.units import CRUMB_MW
 
-_CRUMB_MW = 1e-6
 _MOST_COLUMNS_FOR_SIMPLEX = 4000
 _MOST_PRICES = 12  # for a direction: each takes a solve
 
@@ -21,7 +21,7 @@ _MOST_PRICES = 12  # for a direction: each takes a solve
 def admissible_mw(mw: Floats, gate: Gate) -> Floats:
     """Volumes rounded down to the bid step, and zero below the minimum bid."""
     mw = round_down(mw, gate.rules.bid_step_mw)
-    return np.where((mw >= gate.rules.min_bid_mw) & (mw > _CRUMB_MW), mw, 0.0)
+    return np.where((mw >= gate.rules.min_bid_mw) & (mw > CRUMB_MW), mw, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Offer:
         available, offered = self.available_mw.ravel(), self.mw.ravel()
         below_minimum = (offered == 0) & (available < gate.rules.min_bid_mw)
         kept_out = np.where(
-            available - offered > _CRUMB_MW, np.where(below_minimum, "min_bid", "bid_step"), ""
+            available - offered > CRUMB_MW, np.where(below_minimum, "min_bid", "bid_step"), ""
         )
         return pd.DataFrame(
             {
@@ -114,7 +114,7 @@ def best_offer(
     upper_mw = np.broadcast_to(most_mw, volume.shape).copy()
     mw = available_mw = best_mw(upper_mw)
     # Giving up the smallest volumes can lift others over the minimum.
-    while (small := (mw > _CRUMB_MW) & (admissible_mw(mw, gate) == 0)).any():
+    while (small := (mw > CRUMB_MW) & (admissible_mw(mw, gate) == 0)).any():
         upper_mw[small & (mw <= np.median(mw[small]))] = 0
         mw = best_mw(upper_mw)
     held_mw, mw = mw, admissible_mw(mw, gate)

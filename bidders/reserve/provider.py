@@ -11,6 +11,7 @@ from bidders.reserve.offers import Offer
 from bidders.settings import ReserveProviderSettings
 from clearing.arrays import Floats
 from clearing.grid import TimeGrid
+from clearing.units import MINUTES_PER_HOUR
 
 
 class ReserveProvider(Bidder):
@@ -50,7 +51,9 @@ class ReserveProvider(Bidder):
     def holding_cost(self, day: TimeGrid) -> float:
         """The true cost of the reserve held through the day."""
         return (
-            self._common.reserve_cost * sum(mw.sum() for mw in self.positions.reserve_mw(day).values()) / 60
+            self._common.reserve_cost
+            * sum(mw.sum() for mw in self.positions.reserve_mw(day).values())
+            / MINUTES_PER_HOUR
         )
 
     def expected_energy_prices(self, gate: Gate, periods: TimeGrid) -> Floats | None:

@@ -8,6 +8,7 @@ from bidders.positions import Positions
 from bidders.protocol import DAY_AHEAD, Bidder, Context, Delivery, Dispatch, Gate
 from bidders.settings import BidderSettings
 from clearing.bids import Book, StorageBid
+from clearing.units import KWH_PER_MWH
 
 
 class WrittenStorageSettings(BidderSettings):
@@ -62,4 +63,4 @@ class WrittenStorage(Bidder):
             - bid.discharge_cost * sold_mwh.sum()
             - short_mwh * dispatch.price_cap
         )
-        return Delivery(net_mw[day.period_of_minute], value, shortfall_kwh=1000 * short_mwh)
+        return Delivery(net_mw[day.period_of_minute], value, shortfall_kwh=KWH_PER_MWH * short_mwh)

@@ -12,8 +12,8 @@ from bidders.vehicles.whole_minutes import plan_whole_minutes
 from clearing.arrays import Floats
 from clearing.bids import StorageBid
 from clearing.settings import SolverSettings
+from clearing.units import KWH_PER_MWH
 
-KWH_PER_MWH = 1000
 _ENOUGH_GAP_KWH = 0.01
 
 

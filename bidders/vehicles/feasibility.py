@@ -16,9 +16,9 @@ from clearing.arrays import Floats, starts_run
 from clearing.errors import NoResultError
 from clearing.settings import SolverSettings
 from clearing.solver import InfeasibleError
+from clearing.units import CRUMB_KWH
 
 Clock = Callable[[int], str]
-_SLACK_KWH = 1e-7
 _MOST_NAMED = 8
 
 
@@ -36,7 +36,7 @@ def short_alone(timetable: Timetable) -> tuple[NDArray, NDArray, Floats]:
     at_first = floor_kwh + timetable.used_kwh(everyone, first_chance) - vehicles.start_kwh
     short_kwh = np.append(at_first, cells.need_kwh - cells.most_alone_kwh())
     vehicle, minute = np.append(everyone, cells.vehicle), np.append(0 * everyone, cells.end)
-    order = np.flatnonzero(short_kwh > _SLACK_KWH)
+    order = np.flatnonzero(short_kwh > CRUMB_KWH)
     order = order[np.lexsort((vehicle[order], minute[order]))]
     return vehicle[order], minute[order], short_kwh[order]
 
@@ -107,7 +107,7 @@ def _cause_together(timetable: Timetable, solver: SolverSettings, clock: Clock) 
     cells = network.cells
     # Energy from nowhere, the dearer the earlier, shows who cannot be served and from when.
     missing = network.add_missing_energy(2 - cells.end / timetable.minutes)
-    short = np.flatnonzero(plan_whole_minutes(network, np.inf).solution.values[missing] > _SLACK_KWH)
+    short = np.flatnonzero(plan_whole_minutes(network, np.inf).solution.values[missing] > CRUMB_KWH)
     short = short[np.argsort(cells.end[short], kind="stable")]
     who = f"{_named(timetable.vehicles.name[cells.vehicle[short]])} short from {clock(int(cells.end[short[0]]))}"
 

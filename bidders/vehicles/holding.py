@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bidders.positions import Service, goes
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.cells import Cells, cut_cells
 from bidders.vehicles.network import ChargingNetwork, Margins
 from bidders.vehicles.plugging import Schedule
@@ -19,8 +18,7 @@ from clearing.arrays import Flags, Floats, Ints, ends_run, spread, starts_run, t
 from clearing.grid import parse_minutes
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
-
-_CRUMB_KW = 1e-6
+from clearing.units import CRUMB_KWH, KWH_PER_MWH, MINUTES_PER_HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +95,7 @@ class HoldingModel:
         def kept_kwh(way: str, through_block: bool) -> Floats:
             kwh = np.zeros(len(cells))
             for columns, kwh_per_kw in self._kwh_per_kw(way, through_block):
-                kwh[self._holders] += np.where(values[columns] > _CRUMB_KW, values[columns], 0) * kwh_per_kw
+                kwh[self._holders] += np.where(values[columns] > CRUMB_KWH, values[columns], 0) * kwh_per_kw
             return kwh if through_block else cells.highest_so_far(kwh) * ends_run(cells.stand)
 
         up_kwh, down_kwh = kept_kwh("up", True), kept_kwh("down", True)
@@ -109,7 +107,7 @@ class HoldingModel:
     def _kwh_per_kw(self, way: str, through_block: bool) -> list[tuple[Ints, Floats]]:
         """For each service that goes `way`: its shares' columns, and the battery energy behind one kW."""
         block_minutes = (self._cells.end - self._cells.start)[self._holders]
-        per_minute = self.network.timetable.efficiency / 60
+        per_minute = self.network.timetable.efficiency / MINUTES_PER_HOUR
         terms = []
         for service, rules in self._services.items():
             lasting = np.full(len(block_minutes), parse_minutes(rules.energy_duration))
@@ -149,7 +147,7 @@ def _may_even_out(reference: Schedule, cells: Cells, parked: Flags, blocks: Ints
     """False for uneven cells in a block whose grid limit would break if all parked cells charged evenly."""
     timetable = reference.timetable
     site, (cell, minute) = timetable.stands.site[cells.stand], spread(cells.start, cells.end - cells.start)
-    kw = 60 * reference.grid_kwh[cells.vehicle[cell], minute]
+    kw = MINUTES_PER_HOUR * reference.grid_kwh[cells.vehicle[cell], minute]
     change_kw = ((total_by(cell, kw, len(cells)) / (cells.end - cells.start))[cell] - kw) * parked[cell]
     evened_kw = reference.site_kw
     np.add.at(evened_kw, (site[cell], minute), change_kw)

@@ -19,9 +19,9 @@ from clearing.arrays import Flags, Floats, Ints, starts_run, total_by
 from clearing.settings import SolverSettings
 from clearing.solver import Program, Solution
 from clearing.solver.program import Term
+from clearing.units import CRUMB_MINUTES, MINUTES_PER_HOUR
 
 TOLERANCE_KWH = 1e-3  # one watt-hour: ten times what an auction in MWh may be off by
-_CRUMB_MINUTES = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class ChargingNetwork:
             [(slots.queue[queued], self.charge[queued], 1 / self.minute_kwh[queued])],
             upper=queues.capacity_minutes,
         )
-        self.kw_per_kwh = 60 / timetable.efficiency / slots.minutes
+        self.kw_per_kwh = MINUTES_PER_HOUR / timetable.efficiency / slots.minutes
         kept_kw = total_by(
             limits.stretch, (margins.down_kwh[slots.cell] * self.kw_per_kwh)[limits.slot], len(limits.kw)
         )
@@ -138,11 +138,11 @@ class ChargingNetwork:
         A flow network with whole bounds has a whole optimum, so one solve then overbooks no queue.
         """
         cells, (need_kwh, room_kwh) = self.cells, self._charged_kwh
-        least = np.ceil(need_kwh / cells.minute_kwh - _CRUMB_MINUTES)
+        least = np.ceil(need_kwh / cells.minute_kwh - CRUMB_MINUTES)
         on_leaving = least[np.searchsorted(cells.stand, cells.stand, "right") - 1]
-        most = np.maximum(np.floor(room_kwh / cells.minute_kwh + _CRUMB_MINUTES), on_leaving)
+        most = np.maximum(np.floor(room_kwh / cells.minute_kwh + CRUMB_MINUTES), on_leaving)
         usual_kwh = np.median(self.minute_kwh[self.queued])
-        target_kwh = usual_kwh * np.floor(np.divide(self._target_kwh, usual_kwh) + _CRUMB_MINUTES)
+        target_kwh = usual_kwh * np.floor(np.divide(self._target_kwh, usual_kwh) + CRUMB_MINUTES)
         self.program.set_bounds(self.charged, least * cells.minute_kwh, most * cells.minute_kwh)
         self.program.set_row_bounds(self.target_rows, target_kwh, target_kwh)
         try:

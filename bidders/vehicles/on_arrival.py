@@ -11,8 +11,7 @@ from bidders.vehicles.plugging import Schedule, plug_in
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, running_total_by
 from clearing.settings import SolverSettings
-
-_CRUMB_KWH = 1e-9
+from clearing.units import CRUMB_KWH, MINUTES_PER_HOUR
 
 
 def charge_on_arrival(
@@ -51,11 +50,11 @@ def first_come_first_served(
     if most_kwh is not None:
         room_kwh = np.minimum(room_kwh, most_kwh[:, None])
     charged_kwh, charge_kwh = np.zeros(len(stand_at)), np.zeros(stand_at.shape)
-    grid_kwh = timetable.sites.grid_kw * timetable.efficiency / 60
+    grid_kwh = timetable.sites.grid_kw * timetable.efficiency / MINUTES_PER_HOUR
     is_limited = np.isfinite(grid_kwh).any()
     for minute in np.flatnonzero((stand_at >= 0).any(axis=0)):
         wanted_kwh = room_kwh[:, minute] - charged_kwh
-        stand = stand_at[(stand_at[:, minute] >= 0) & (wanted_kwh > _CRUMB_KWH), minute]
+        stand = stand_at[(stand_at[:, minute] >= 0) & (wanted_kwh > CRUMB_KWH), minute]
         if not len(stand):
             continue
         stand = stand[np.argsort(place[stand])]

@@ -9,8 +9,7 @@ from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.timetable import Timetable
 from bidders.vehicles.whole_minutes import Plan, spare_minutes
 from clearing.arrays import Flags, Floats, Ints, running_total_by, spread, starts_run, total_by
-
-_CRUMB_KWH = 1e-7
+from clearing.units import CRUMB_KWH, MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +32,16 @@ class Schedule:
 
     @property
     def drawn_mw(self) -> Floats:
-        return self.grid_kwh.sum(axis=0) * 60 / 1000
+        return self.grid_kwh.sum(axis=0) * MW_PER_MINUTE_KWH
 
     @property
     def site_kw(self) -> Floats:
         """By site and minute, at the meter."""
         sites, minutes = len(self.timetable.sites), self.timetable.minutes
         cell = self.timetable.site_at.clip(min=0) * minutes + np.arange(minutes)
-        return 60 * total_by(cell.ravel(), self.grid_kwh.ravel(), sites * minutes).reshape(sites, minutes)
+        return MINUTES_PER_HOUR * total_by(cell.ravel(), self.grid_kwh.ravel(), sites * minutes).reshape(
+            sites, minutes
+        )
 
     def totals_kwh(self, edges: Ints) -> Floats:
         return np.add.reduceat(self.charge_kwh.sum(axis=0), edges[:-1])
@@ -99,7 +100,7 @@ def plug_in(network: ChargingNetwork, plan: Plan) -> Schedule:
     """Lay a plan on the minutes. Each cell charges at even power for as long as it has a charger."""
     slots, cells, timetable = network.slots, network.cells, network.timetable
     slot_kwh = plan.solution.values[network.charge]
-    slot_kwh = np.where(np.abs(slot_kwh) > _CRUMB_KWH, slot_kwh, 0)  # negative where a vehicle feeds in
+    slot_kwh = np.where(np.abs(slot_kwh) > CRUMB_KWH, slot_kwh, 0)  # negative where a vehicle feeds in
     minutes = np.where((slot_kwh != 0) | network.parked[slots.cell], slots.minutes, 0)
     minutes[network.queued] = plan.minutes
     minutes = _bridge(network, minutes)

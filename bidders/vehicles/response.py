@@ -7,6 +7,7 @@ import numpy as np
 from bidders.vehicles.holding import Holding
 from bidders.vehicles.plugging import Schedule
 from clearing.arrays import Floats, spread, total_by
+from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
 def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Schedule:
@@ -26,7 +27,7 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
         -1: _least_from_now(vehicles.max_kwh[:, None] - soc_kwh),
     }
 
-    wanted_kwh = requested_mw * 1000 * timetable.efficiency / 60
+    wanted_kwh = requested_mw / MW_PER_MINUTE_KWH * timetable.efficiency
     charge_kwh, behind_kwh = schedule.charge_kwh.copy(), np.zeros(len(vehicles))
     for now in np.flatnonzero(wanted_kwh):
         sign = 1 if wanted_kwh[now] > 0 else -1
@@ -44,7 +45,11 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
 def _grid_room_kwh(schedule: Schedule) -> Floats:
     """By site and minute: how much more its connection lets into the batteries."""
     timetable = schedule.timetable
-    return (timetable.sites.grid_kw[:, None] - schedule.site_kw).clip(min=0) * timetable.efficiency / 60
+    return (
+        (timetable.sites.grid_kw[:, None] - schedule.site_kw).clip(min=0)
+        * timetable.efficiency
+        / MINUTES_PER_HOUR
+    )
 
 
 def _least_from_now(kwh: Floats) -> Floats:

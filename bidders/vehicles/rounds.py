@@ -6,13 +6,13 @@ gives the limit of every set "the k best periods" and "the k worst" at once, and
 
 import numpy as np
 
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.following import DEVIATION_COST, PRICE_WEIGHT, deviation_kwh
 from bidders.vehicles.network import TOLERANCE_KWH, ChargingNetwork
 from bidders.vehicles.plugging import untidiness
 from bidders.vehicles.whole_minutes import Plan, plan_whole_minutes, with_spare_minutes
 from clearing.arrays import Floats
 from clearing.bids import PeriodLimits
+from clearing.units import KWH_PER_MWH
 
 _MOST_ROUNDS = 40
 _MOST_ROUNDS_WITHOUT_FLOW = 3  # each limit then takes a solve of its own, and they may never suffice

@@ -9,8 +9,8 @@ from bidders.vehicles.network import ChargingNetwork
 from clearing.arrays import Flags, Floats, Ints, running_total_by, total_by
 from clearing.errors import NoResultError
 from clearing.solver import InfeasibleError, Solution
+from clearing.units import CRUMB_MINUTES
 
-_CRUMB_MINUTES = 1e-7
 _MOST_DEAD_ENDS = 60
 _SHORT_DIVE, _LONG_DIVE = 30, 120  # steps
 _FRESH_STARTS = 4
@@ -78,7 +78,7 @@ def _minutes_used(network: ChargingNetwork, solution: Solution) -> Floats:
 
 
 def _whole(minutes: Floats) -> Ints:
-    return np.ceil(minutes - _CRUMB_MINUTES).clip(min=0).astype(np.int64)
+    return np.ceil(minutes - CRUMB_MINUTES).clip(min=0).astype(np.int64)
 
 
 def spare_minutes(network: ChargingNetwork, minutes: Ints) -> Ints:

@@ -7,10 +7,10 @@ import numpy as np
 
 from bidders.vehicles.plugging import Schedule
 from clearing.arrays import Floats, total_by
+from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 SIGNS = {"up": -1, "down": 1}
 """How activation changes what is drawn."""
-MW_PER_MINUTE_KWH = 60 / 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,9 @@ class Corridor:
     def charger_kwh(self) -> Floats:
         """By vehicle and minute: the most that passes the meter, either way."""
         timetable = self.plan.timetable
-        return np.append(timetable.stands.max_kw / 60, 0)[timetable.stand_at] * self.plan.plugged
+        return (
+            np.append(timetable.stands.max_kw / MINUTES_PER_HOUR, 0)[timetable.stand_at] * self.plan.plugged
+        )
 
     @cached_property
     def grid_kwh(self) -> Floats:
@@ -97,10 +99,10 @@ class Corridor:
             drawn, wanted = (
                 total_by(at.ravel(), kwh.ravel(), len(sites) * minutes) for kwh in (drawn_kwh, change_kwh)
             )
-            room = (np.repeat(sites.grid_kw / 60, minutes) - sign * drawn) / (1 + margin)
+            room = (np.repeat(sites.grid_kw / MINUTES_PER_HOUR, minutes) - sign * drawn) / (1 + margin)
             change_kwh = change_kwh * share_that_fits(room, wanted)[at]
         return change_kwh * share_that_fits(
-            self.cap_kw / 60 - sign * drawn_kwh.sum(axis=0), change_kwh.sum(axis=0)
+            self.cap_kw / MINUTES_PER_HOUR - sign * drawn_kwh.sum(axis=0), change_kwh.sum(axis=0)
         )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from bidders.bus.strategies.settings import StrategySettings
 from bidders.vehicles.plugging import Schedule
 from clearing.arrays import Floats
+from clearing.units import KW_PER_MW, MINUTES_PER_HOUR
 
 LOAD_BAND = "minutes_from_{}_kw"
 
@@ -16,8 +17,8 @@ class PeakBill:
         self._tariff, self._peak_kw, self._hours, self._paid = tariff_per_kw_hour, 0.0, 0.0, 0.0
 
     def for_day(self, drawn_mw: Floats) -> float:
-        self._peak_kw = max(self._peak_kw, 1000 * float(np.abs(drawn_mw).max()))
-        self._hours += len(drawn_mw) / 60
+        self._peak_kw = max(self._peak_kw, KW_PER_MW * float(np.abs(drawn_mw).max()))
+        self._hours += len(drawn_mw) / MINUTES_PER_HOUR
         before, self._paid = self._paid, self._tariff * self._hours * self._peak_kw
         return self._paid - before
 
@@ -36,5 +37,5 @@ def battery_figures(schedule: Schedule, settings: StrategySettings) -> dict[str,
 def load_bands(drawn_mw: Floats, band_kw: int | None) -> dict[str, float]:
     if band_kw is None:
         return {}
-    bands, minutes = np.unique((1000 * drawn_mw).round(3) // band_kw, return_counts=True)
+    bands, minutes = np.unique((KW_PER_MW * drawn_mw).round(3) // band_kw, return_counts=True)
     return {LOAD_BAND.format(int(band) * band_kw): float(n) for band, n in zip(bands, minutes, strict=True)}

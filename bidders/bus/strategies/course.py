@@ -23,6 +23,7 @@ from bidders.vehicles.timetable import Stands
 from clearing.arrays import Floats, total_by
 from clearing.errors import NoResultError
 from clearing.solver import InfeasibleError
+from clearing.units import MINUTES_PER_HOUR
 
 Rows = TypeVar("Rows", Stands, Profile)
 DAYS_IN_SIGHT = 2  # today and tomorrow
@@ -117,7 +118,7 @@ class Planner:
 
     def _aim(self, until: int, prices: Floats, most_kwh: Floats, share_of_tariff: float) -> Aim:
         settings, span = self._settings, self._span
-        tariff = settings.tariff_per_kw_hour * span.minutes / 60 * share_of_tariff
+        tariff = settings.tariff_per_kw_hour * span.minutes / MINUTES_PER_HOUR * share_of_tariff
         return Aim(
             prices,
             most_kwh[span.present(until)],

@@ -4,13 +4,11 @@ import numpy as np
 
 from bidders.bus.strategies.settings import StrategySettings
 from bidders.bus.strategies.span import Span
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.plugging import Schedule
 from clearing.arrays import total_by
 from clearing.bids import PeriodLimits, StorageBid
 from clearing.grid import TimeGrid
-
-_SLACK_MWH = 1e-6
+from clearing.units import CRUMB_MWH, KWH_PER_MWH
 
 
 def open_bid(span: Span, settings: StrategySettings, day: TimeGrid) -> StorageBid:
@@ -37,9 +35,9 @@ def open_bid(span: Span, settings: StrategySettings, day: TimeGrid) -> StorageBi
         id=span.name,
         bidder=span.name,
         zone=settings.zone,
-        need_mwh=need_mwh - _SLACK_MWH,
-        extra_mwh=max(most_mwh.sum() - need_mwh, 0) + 2 * _SLACK_MWH,
-        soc_start_mwh=usable_kwh / efficiency / KWH_PER_MWH + _SLACK_MWH,
+        need_mwh=need_mwh - CRUMB_MWH,
+        extra_mwh=max(most_mwh.sum() - need_mwh, 0) + 2 * CRUMB_MWH,
+        soc_start_mwh=usable_kwh / efficiency / KWH_PER_MWH + CRUMB_MWH,
         trip_mwh=np.diff(used_kwh).clip(min=0) / efficiency / KWH_PER_MWH,
         soc_min_mwh=np.zeros(day.size),
         charge_max_mwh=most_mwh,

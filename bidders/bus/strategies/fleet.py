@@ -9,12 +9,12 @@ from bidders.bus.strategies.span import Span
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
 from bidders.reserve.activation import share_out
 from bidders.reserve.provider import ReserveProvider
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.following import deviation_kwh
 from bidders.vehicles.on_arrival import charge_on_arrival, first_come_first_served, strands_nobody
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.bids import Book, ReserveBids
+from clearing.units import KWH_PER_MWH
 
 
 class StrategyFleet(ReserveProvider):

@@ -9,10 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from bidders.bus.strategies.corridor import MW_PER_MINUTE_KWH, Corridor
+from bidders.bus.strategies.corridor import Corridor
 from bidders.protocol import Gate
 from bidders.reserve.offers import Offer, admissible_mw
 from clearing.arrays import Floats
+from clearing.units import MW_PER_MINUTE_KWH
 
 
 def free_offer(corridor: Corridor, gate: Gate, most_mw: float) -> tuple[Offer, Corridor]:

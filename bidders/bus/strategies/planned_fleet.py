@@ -13,6 +13,7 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.grid import MINUTES_PER_DAY, TimeGrid
+from clearing.units import KW_PER_MW
 
 
 class PlannedFleet(StrategyFleet):
@@ -36,7 +37,7 @@ class PlannedFleet(StrategyFleet):
             return None
         day = self._gate.day
         self.todays_prices = tentative.prices[day.period_of_minute]
-        self.planner.awarded_kw = 1000 * tentative.bought_mw.clip(min=0)[day.period_of_minute]
+        self.planner.awarded_kw = KW_PER_MW * tentative.bought_mw.clip(min=0)[day.period_of_minute]
         self.plan_ahead(self._gate, self.todays_prices)
         return held_to(bid, self.planned(), day)
 

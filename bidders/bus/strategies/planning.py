@@ -15,9 +15,9 @@ from bidders.vehicles.timetable import Columns, Stands, Timetable
 from clearing.arrays import Floats, Ints, spread
 from clearing.settings import SolverSettings
 from clearing.solver import InfeasibleError
+from clearing.units import CRUMB_KWH
 
 _FINE_CELLS = 12_000  # a plan is cut finer than its periods while it stays this small
-_CRUMB_KWH = 1e-9
 PEAK_ALONE = 1e3  # a cost per kW beside which nothing else counts
 
 
@@ -130,7 +130,7 @@ def _solve(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSettings) 
     return Charging(
         timetable.stands,
         edges,
-        profile[np.abs(kwh) > _CRUMB_KWH],
+        profile[np.abs(kwh) > CRUMB_KWH],
         program.peak_kw(solution),
         program.cost(solution),
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidders.vehicles.aggregation import KWH_PER_MWH
 from bidders.vehicles.cells import cut_at
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.timetable import Timetable
@@ -13,10 +12,10 @@ from clearing.arrays import Flags, Floats, Ints, ends_run
 from clearing.grid import MINUTES_PER_DAY
 from clearing.settings import SolverSettings
 from clearing.solver import InfeasibleError, Solution
+from clearing.units import CRUMB_KWH, KWH_PER_MWH, MINUTES_PER_HOUR
 
 _DELAY_COST = 1e-3  # per MWh and day, so that of equal plans the earliest is taken
 _BEYOND_AWARD_COST = 4e-3  # per MWh: less than a price tick, more than a delay
-_SLACK_KWH = 1e-7
 _WORTH_DISCHARGING = 1e-4  # money
 
 
@@ -51,13 +50,13 @@ class DepotProgram:
         self._prices = np.add.reduceat(aim.prices, edges[:-1]) / np.diff(edges)
         network.aim(self._prices / efficiency + _DELAY_COST * edges[:-1] / MINUTES_PER_DAY)
         if aim.awarded_kw is not None:
-            awarded_kwh = np.add.reduceat(aim.awarded_kw, edges[:-1]) * efficiency / 60
+            awarded_kwh = np.add.reduceat(aim.awarded_kw, edges[:-1]) * efficiency / MINUTES_PER_HOUR
             program.set_row_bounds(network.target_rows, awarded_kwh, awarded_kwh)
             program.set_costs(network.above, _BEYOND_AWARD_COST)
         self.peak = program.add_columns(
             1, min(aim.paid_peak_kw, aim.cap_kw), aim.cap_kw, aim.cost_per_peak_kw * KWH_PER_MWH
         )
-        most_kwh = (aim.most_kwh - vehicles.start_kwh + timetable.total_kwh)[cells.vehicle] + _SLACK_KWH
+        most_kwh = (aim.most_kwh - vehicles.start_kwh + timetable.total_kwh)[cells.vehicle] + CRUMB_KWH
         self._room_kwh = np.where(
             ends_run(cells.vehicle), np.minimum(cells.room_kwh, most_kwh), cells.room_kwh
         )
@@ -100,7 +99,7 @@ class DepotProgram:
             return self.network.solve()
         plain = None
         self.allow_discharge(False)
-        if (self._room_kwh > -10 * _SLACK_KWH).all():
+        if (self._room_kwh > -10 * CRUMB_KWH).all():
             with suppress(InfeasibleError):
                 plain = self.network.solve()
         self.allow_discharge(True)
@@ -144,11 +143,16 @@ class DepotProgram:
         whole, part = np.flatnonzero(chosen & lasts), np.flatnonzero(chosen & ~lasts)
         periods = np.arange(len(edges) - 1)
         steady_kw = program.add_columns(len(periods), -np.inf)
-        terms = [(period[whole], kwh[whole], weight * 60 / minutes[whole]) for kwh, weight in flows]
+        terms = [
+            (period[whole], kwh[whole], weight * MINUTES_PER_HOUR / minutes[whole]) for kwh, weight in flows
+        ]
         program.add_rows(len(periods), [(periods, steady_kw, -1), *terms], 0, 0)
 
         events = np.unique(np.concatenate([edges, self._start[part], self._end[part]]))
         owner, stretch, _, _ = cut_at(self._start[part], self._end[part], events)
         rows, within = np.arange(len(events) - 1), np.searchsorted(edges, events[:-1], "right") - 1
-        terms = [(stretch, kwh[part[owner]], weight * 60 / minutes[part[owner]]) for kwh, weight in flows]
+        terms = [
+            (stretch, kwh[part[owner]], weight * MINUTES_PER_HOUR / minutes[part[owner]])
+            for kwh, weight in flows
+        ]
         program.add_rows(len(rows), [(rows, steady_kw[within], 1), (rows, most_kw, -1), *terms], upper=0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidders.bus.strategies.activation import follow_request
-from bidders.bus.strategies.corridor import MW_PER_MINUTE_KWH, SIGNS, Corridor
+from bidders.bus.strategies.corridor import SIGNS, Corridor
 from bidders.bus.strategies.course import DAYS_IN_SIGHT, Course
 from bidders.bus.strategies.free_bids import free_offer
 from bidders.bus.strategies.planned_fleet import PlannedFleet
@@ -18,6 +18,7 @@ from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.grid import TimeGrid, parse_minutes
 from clearing.reserve import FreeBids
+from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
 class ReserveFleet(PlannedFleet):
@@ -135,7 +136,7 @@ class ReserveFleet(PlannedFleet):
                 chargers_mw - sign * baseline_mw
             ).clip(min=0)
             lacking.append(np.maximum(self._lacking_mw(corridor, way), taken_mw).clip(min=0))
-        return float(np.sum(lacking)) / 60
+        return float(np.sum(lacking)) / MINUTES_PER_HOUR
 
     def _capacity_prices(self, gate: Gate) -> Floats:
         """By direction and product."""

@@ -81,7 +81,7 @@ def load_bus_fleet(settings: BusFleetTable, source: Source) -> LoadedBidder:
         return load_strategy(settings, source, timetable)
     warn_of_idle_keys(settings, source)
     build = partial(BusFleet, source.name, settings, timetable=timetable)
-    return LoadedBidder(settings, build, partial(audit_fleet, FleetRules(timetable)))
+    return LoadedBidder(settings, build, partial(audit_fleet, FleetRules(timetable)), timetable)
 
 
 def _of_sessions(ref: FileRef, settings: BusFleetTable, source: Source) -> Timetable:

@@ -22,7 +22,7 @@ def load_strategy(settings: StrategySettings, source: Source, timetable: Timetab
             f"{source.key}.threshold_price: has no effect, as a strategy buys only what is needed."
         )
     build = partial(strategy_fleet, source.name, settings, timetable=timetable)
-    return LoadedBidder(settings, build, partial(audit_strategy, settings, timetable))
+    return LoadedBidder(settings, build, partial(audit_strategy, settings, timetable), timetable)
 
 
 def warn_of_idle_keys(settings: StrategySettings, source: Source) -> None:

@@ -44,6 +44,7 @@ def load_ev_fleet(settings: EvFleetTable, source: Source) -> LoadedBidder:
         settings,
         partial(EvFleet, source.name, settings, timetable=timetable, stated=stated),
         partial(audit_fleet, FleetRules(timetable, feeds_in=settings.v2g, soft_targets=True)),
+        timetable,
     )
 
 

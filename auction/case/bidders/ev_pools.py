@@ -25,4 +25,5 @@ def load_pools(settings: "EvFleetTable", source: Source, timetable: Timetable) -
         settings,
         partial(PoolFleet, source.name, settings, pools, timetable=timetable),
         partial(audit_pools, PoolRules(whole, len(timetable.vehicles), pools, settings.v2g)),
+        whole,
     )

@@ -7,6 +7,7 @@ from auction.audit.record import BidderRecord
 from auction.files import CaseFiles
 from bidders import Bidder, Context
 from bidders.settings import BidderSettings
+from bidders.vehicles.timetable import Timetable
 from clearing.audit.violation import Violation
 from clearing.grid import TimeGrid
 
@@ -25,11 +26,15 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class LoadedBidder:
-    """`build(context=...)` makes a fresh bidder for one run. `audit` checks its results against its inputs."""
+    """`build(context=...)` makes a fresh bidder for one run. `audit` checks its results against its inputs.
+
+    `timetable` holds the vehicles of a bidder that has any.
+    """
 
     settings: BidderSettings
     build: Callable[..., Bidder]
     audit: Callable[[BidderRecord], list[Violation]] | None = None
+    timetable: Timetable | None = None
 
     def start(self, context: Context) -> Bidder:
         return self.build(context=context)

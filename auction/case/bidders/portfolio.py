@@ -128,7 +128,7 @@ def load_portfolio(settings: PortfolioTable, source: Source) -> LoadedBidder:
         intraday_prices=prices,
     )
     rules = None if timetable is None else FleetRules(timetable, feeds_in=settings.v2g)
-    return LoadedBidder(settings, build, partial(audit_portfolio, assets, rules))
+    return LoadedBidder(settings, build, partial(audit_portfolio, assets, rules), timetable)
 
 
 def _asset(name: str, table: AssetTable, source: Source) -> Asset:

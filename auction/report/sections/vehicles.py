@@ -42,7 +42,7 @@ def vehicle_charge(shown: BidderDays) -> list[Chart]:
 
 def _timetable(day: BidderDay) -> Timetable | None:
     """The fleet's own input, for its limits."""
-    return getattr(day.result.case.bidders[day.name].build, "keywords", {}).get("timetable")
+    return day.result.case.bidders[day.name].timetable
 
 
 def _rows(day: BidderDay) -> pd.DataFrame:

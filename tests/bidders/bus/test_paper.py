@@ -20,9 +20,7 @@ def network():
     from bidders.vehicles.network import ChargingNetwork
 
     case = auction.load_case("campus")
-    return ChargingNetwork(
-        case.bidders["campus"].build.keywords["timetable"], case.span.edge_minutes, case.settings.solver
-    )
+    return ChargingNetwork(case.bidders["campus"].timetable, case.span.edge_minutes, case.settings.solver)
 
 
 def test_the_timetable(network):

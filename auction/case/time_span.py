@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from itertools import pairwise
 from typing import Any, Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from auction.files import TimezoneName
 from clearing.arrays import Floats, Ints
 from clearing.errors import InputError
 from clearing.grid import MINUTE, MINUTES_PER_DAY, TimeGrid
@@ -22,21 +22,12 @@ MOST_DAYS = 3660
 class TimeSettings(Settings):
     start: str = Field(description="Like `2025-01-15 07:00`; local, unless it has an offset.")
     end: str = Field(description="A span of over a day is cleared day by day, from midnight to midnight.")
-    timezone: str = Field("UTC", description="Like `Europe/Berlin`.")
+    timezone: TimezoneName = Field("UTC", description="Like `Europe/Berlin`.")
 
     @field_validator("start", "end", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         return value.isoformat() if isinstance(value, date) else value
-
-    @field_validator("timezone")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone; write it like "Europe/Berlin" or "UTC"') from None
-        return name
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -16,7 +16,7 @@ from auction.files.sheet import Sheet, header_key
 from auction.files.table import Table, to_table
 from clearing.errors import InputError
 
-_SERIES_SETTINGS = ("zone", "direction", "sequence", "column", "period")
+_SERIES_SETTINGS = ("zone", "direction", "sequence", "column", "period", "price_per")
 
 
 class CaseFiles:

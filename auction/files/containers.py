@@ -16,6 +16,7 @@ from auction.files.delimited import read_delimited
 from auction.files.limits import refuse_above
 from auction.files.options import ReadOptions
 from auction.files.sheet import Sheet
+from auction.files.text import decode_text
 from auction.files.typed_files import read_parquet, read_workbook
 from auction.files.xlsx_parts import failed_formulas
 from clearing.errors import InputError
@@ -57,6 +58,11 @@ def read_sheets(
     wanted = None if members is None else {member.casefold() for member in members}
     sheets = _Unpacker(options or ReadOptions(), wanted).sheets(_read_bytes(path, name), name, depth=0)
     return [sheet for sheet in sheets if len(sheet.lines)]
+
+
+def read_text(path: Path) -> str:
+    """The text of a file that is no table, within the same limit of size."""
+    return decode_text(_read_bytes(path, path.name), path.name)
 
 
 def _read_bytes(path: Path, name: str) -> bytes:

@@ -1,12 +1,23 @@
 """The settings that name a file and settle what its content leaves open."""
 
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from clearing.settings import Duration, Settings
+
+
+def known_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone; write it like "Europe/Berlin" or "UTC"') from None
+    return name
+
+
+TimezoneName = Annotated[str, AfterValidator(known_timezone)]
 
 
 class ReadOptions(Settings):
@@ -67,7 +78,10 @@ class FileRef(ReadOptions):
     period: Duration | None = Field(
         None, description="How long each row of a time series lasts. Default: found from the starts."
     )
-    timezone: str | None = Field(
+    price_per: Duration | None = Field(
+        None, description="The time that a capacity price pays for. Default: an hour; SMARD's files need it."
+    )
+    timezone: TimezoneName | None = Field(
         None,
         description="Time zone of times without an offset. Default: the publisher's, or else the case's.",
     )
@@ -76,15 +90,6 @@ class FileRef(ReadOptions):
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": str(value)} if isinstance(value, str | PurePath) else value
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, name: str | None) -> str | None:
-        try:
-            ZoneInfo("UTC" if name is None else name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone; write it like "Europe/Berlin" or "UTC"') from None
-        return name
 
     def with_defaults(self, options: ReadOptions) -> "FileRef":
         """This file's settings, with the case's where it has none."""

@@ -10,7 +10,7 @@ from auction.files.columns import Column, split_unit
 from auction.files.local_time import NO_TIME, Timezone, ends_after
 from auction.files.readings import Readings, Request
 from auction.files.sheet import Sheet
-from auction.files.table import open_body, read_numbers, read_text, zone_of_column
+from auction.files.table import open_body, read_names, read_numbers, zone_of_column
 from auction.files.times import WrittenTimes
 from clearing.arrays import Ints
 
@@ -21,7 +21,8 @@ QUANTITIES = {
     "imbalance_price": Column("imbalance_price", "number", aliases=("price",)),
     "mw": Column("mw", "number"),
     "imbalance_mw": Column("imbalance_mw", "number", aliases=("mw", "imbalance")),
-    "share": Column("share", "number", minimum=0, maximum=1),
+    "share": Column("share", "number", minimum=0, maximum=1, aliases=("availability",)),
+    "profile": Column("profile", "number", minimum=0, aliases=("share", "mw")),
     "frequency_hz": Column("frequency_hz", "number", minimum=40, maximum=70, aliases=("frequency", "hz")),
 }
 _START = Column("start", "time", aliases=("time", "timestamp", "datetime"))
@@ -55,13 +56,16 @@ def read_plain(sheet: Sheet, request: Request) -> Readings:
     if "zone" in positions and request.ref.zone:
         request.keep_chosen(body, "zone", body.cells[positions["zone"]])
     keys = {
-        column.name: read_text(body, column, positions[column.name], request.warn)
+        column.name: read_names(body, column, positions[column.name], request.warn)
         for column in (_ZONE, _DIRECTION)
         if column.name in positions
     }
     at = positions[value.name]
     body.cells[at] = body.cells[at].mask(body.cells[at].isin(["nan", "NaN", "#N/A"]), "")
     values = read_numbers(body, {value: at})[value.name]
+    capacity = request.quantity == "capacity_price"
+    request.warn_of_idle_settings(["column", "timezone", *["price_per"] * capacity], "a plain time series")
+    values = request.per_hour(values) if capacity else values
     if request.quantity == "price" and 0 < np.abs(np.nan_to_num(values)).max(initial=0) < 1:
         request.warn(
             f"{body.name}: every price is below 1. Prices are per MWh: multiply those per kWh by 1000."

@@ -52,6 +52,15 @@ class Request:
             f"{self.ref.path}: {problem} {listed(names)}. To choose, {how_to_set(setting, names[0])}."
         )
 
+    def warn_of_idle_settings(self, taken: Sequence[str], title: str) -> None:
+        for key in ("column", "sequence", "timezone", "price_per"):
+            if getattr(self.ref, key) is not None and key not in taken:
+                self.warn(f"{self.ref.path}: {key} has no effect on the {self.quantity} of {title}.")
+
+    def per_hour(self, prices: Floats) -> Floats:
+        """Capacity prices that are for the time `price_per`, or else for an hour already."""
+        return prices * (60 / parse_minutes(self.ref.price_per or "1h"))
+
     def keep_chosen(
         self, body: Body, setting: str, names: pd.Series, also: Callable[[str], Iterable[str]] = lambda _: ()
     ) -> pd.Series:

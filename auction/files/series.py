@@ -10,7 +10,7 @@ from auction.files.faults import listed, quoted
 from auction.files.local_time import NO_TIME, as_times
 from auction.files.options import how_to_set
 from auction.files.time_spellings import HOUR
-from clearing.arrays import Floats, Ints, ends_run, starts_run
+from clearing.arrays import Floats, Ints, ends_run, starts_run, total_by
 from clearing.errors import InputError
 from clearing.grid import TimeGrid
 
@@ -77,6 +77,22 @@ class TimeSeries:
         first = values[np.searchsorted(cuts, edges[:-1])]
         departure = np.bincount(period, (values - first[period]) * np.diff(cuts), minlength=grid.size)
         return first + departure / np.diff(edges)
+
+    def where_given(self, grid: TimeGrid, zone: str | None = None, direction: str | None = None) -> Floats:
+        """Each period's mean over the time that has a value; NaN where none has."""
+        track, edges = self.tracks[self._key(zone, direction)], grid.edges.as_unit("us").asi8
+        cuts, rows = track.cut(edges)
+        values = track.values_of(rows)
+        given = ~np.isnan(values)
+        period, length = np.searchsorted(edges, cuts[:-1][given], "right") - 1, np.diff(cuts)[given]
+        weight = length / total_by(period, length, grid.size)[period]
+        mean = total_by(period, values[given] * weight, grid.size)
+        return np.where(np.bincount(period, minlength=grid.size), mean, np.nan)
+
+    def require_rows(self, grid: TimeGrid, direction: str | None = None) -> None:
+        """Raise the gaps that `on` would, but for those of blank values."""
+        filled = {key: replace(each, values=np.nan_to_num(each.values)) for key, each in self.tracks.items()}
+        replace(self, tracks=filled).on(grid, direction=direction)
 
     def covers(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
         """Whether every zone and direction has a value throughout the span."""

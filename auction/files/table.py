@@ -33,7 +33,7 @@ def to_table(
     body, positions = open_body(sheet, columns, warn)
     given = {column: positions[column.name] for column in columns if column.name in positions}
     texts = {
-        column.name: read_text(body, column, at, warn)
+        column.name: read_names(body, column, at, warn)
         for column, at in given.items()
         if column.kind == "text"
     }
@@ -84,12 +84,14 @@ def _warn_of_leftovers(body: Body, warn: Warn) -> None:
         warn(f"{body.name}, line {line}: skipped {quoted(' '.join(filter(None, text)))} as a closing note.")
 
 
-def read_text(body: Body, column: Column, at: int, warn: Warn | None) -> pd.Series:
+def read_names(body: Body, column: Column, at: int, warn: Warn | None) -> pd.Series:
     cells = body.cells[at]
     if cells.str.fullmatch(
         r"((0|[1-9]\d*)\.0)?"
     ).all():  # pandas writes whole ids so, in a column with blanks
         cells = cells.str.removesuffix(".0")
+    if cells.str.startswith("'").any():  # it keeps a name like =1+1 from running in a spreadsheet
+        cells = cells.str.replace(r"^'([=+\-@])", r"\1", regex=True)
     if not (plain := cells.str.isascii()).all():
         cells = cells.str.normalize("NFC")
         if warn and body.sheet.assumed_encoding:

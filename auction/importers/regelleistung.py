@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auction.files import Listing, read_listings
 from auction.importers.imported import ImportedCase
-from auction.importers.regelleistung_lists import AUCTION, TIMEZONE, Listing, read_listings
-from auction.importers.regelleistung_requirement import CELL, cut_to_real_awards, from_results, from_tenders
+from auction.importers.regelleistung_requirement import (
+    AUCTION,
+    CELL,
+    cut_to_real_awards,
+    from_results,
+    from_tenders,
+)
 from auction.presets import load_preset
 from clearing.errors import InputError
 
@@ -39,7 +45,7 @@ def convert(paths: list[Path]) -> ImportedCase:
         )
     start, end = (pd.concat(table[edge] for table in case.tables.values()) for edge in ("start", "end"))
     case.settings["time"] |= {"start": f"{start.min():%Y-%m-%d %H:%M}", "end": f"{end.max():%Y-%m-%d %H:%M}"}
-    case.settings["time"]["timezone"] = TIMEZONE
+    case.settings["time"]["timezone"] = str(start.dt.tz)
     return case
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from auction.importers.regelleistung_lists import AUCTION
-
+AUCTION = ["start", "direction"]
 CELL = [*AUCTION, "zone"]
 _COLUMNS = ["start", "end", "direction", "zone", "block", "mw", "core_mw", "export_limit_mw"]
 _EXPORT_SHARE, _LEAST_EXPORT_MW = 0.3, 100  # of a control block, in the FCR Cooperation

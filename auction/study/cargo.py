@@ -10,8 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from auction.case.settings import CaseSettings
-from auction.files import CaseFiles
-from auction.files.limits import refuse_above
+from auction.files import CaseFiles, refuse_above
 from auction.study.document import StudyDocument, file_refs
 from auction.study.own_code import own_sources
 from bidders.settings import BidderSettings

@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from auction.case.bidders.loaded import Source
-from auction.case.reserve.times import mean_where_given
 from auction.case.time_span import by_the_clock, clock_minutes
 from auction.files import Column, FileRef, Table, TimeSeries
 from bidders.ev.beliefs import WAYS, Stated
@@ -202,4 +201,4 @@ def _on(series: TimeSeries, day: TimeGrid, way: str) -> Floats:
             f'{series.name}: holds several zones. Choose one, as in {{path = "...", zone = "{series.zones[0]}"}}.'
         )
     keys = [key for wanted in (way, "symmetric", "") for key in series.tracks if key[1] == wanted]
-    return mean_where_given(series, keys[0], day) if keys else np.full(day.size, np.nan)
+    return series.where_given(day, *keys[0]) if keys else np.full(day.size, np.nan)

@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from auction.files import CaseFiles, Table, TimeSeries
-from auction.files.faults import listed, quoted
+from auction.files import CaseFiles, Table, TimeSeries, listed, quoted
 from clearing.arrays import Floats
 from clearing.bids import DEFAULT_ZONE
 from clearing.errors import InputError

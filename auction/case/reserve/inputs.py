@@ -9,7 +9,7 @@ from auction.case.faults import Faults
 from auction.case.reserve.settings import ReserveSettings, conflicts
 from auction.case.reserve.signals import SignalOfDay, load_frequency, load_imbalance
 from auction.case.reserve.tables import read_bids, read_requirement
-from auction.case.reserve.times import first_period, mean_where_given, within
+from auction.case.reserve.times import first_period, within
 from auction.files import CaseFiles, FileRef
 from clearing.bids import DEFAULT_ZONE, ReserveBids
 from clearing.grid import TimeGrid
@@ -112,7 +112,7 @@ def _published(ref: FileRef | None, files: CaseFiles, market: ReserveMarket) -> 
     tracks = [
         pd.DataFrame(
             {"zone": zone or only_zone, "direction": side, "start": market.grid.starts}
-            | {"price": mean_where_given(series, (zone, direction), market.grid)}
+            | {"price": series.where_given(market.grid, zone, direction)}
         )
         for zone, direction in series.tracks
         for side in ([direction] if direction else market.directions)

@@ -1,14 +1,13 @@
 """The frequency or imbalance that activates a reserve market, from files or from the seeded generator."""
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from auction.case.reserve.settings import ReserveSettings
 from auction.case.reserve.tables import read_free_bids
-from auction.case.reserve.times import mean_where_given, within
+from auction.case.reserve.times import within
 from auction.files import CaseFiles, FileRef, TimeSeries
 from clearing.arrays import Floats
 from clearing.errors import InputError
@@ -105,9 +104,6 @@ def _energy_prices(
     if ref is None:
         return lambda _: {}
     series = files.series(ref, "energy_price")
-    filled = {key: replace(track, values=np.nan_to_num(track.values)) for key, track in series.tracks.items()}
-    keys = {}
     for side in ("up", "down"):
-        replace(series, tracks=filled).on(quarters, direction=side)
-        keys[side] = next(key for wanted in (side, "") for key in series.tracks if key[1] == wanted)
-    return lambda day: {side: mean_where_given(series, key, day) for side, key in keys.items()}
+        series.require_rows(quarters, side)
+    return lambda day: {side: series.where_given(day, direction=side) for side in ("up", "down")}

@@ -1,12 +1,12 @@
-"""Puts the rows of a table, or a series with blanks, on the products of a reserve market."""
+"""Puts the rows of a table on the products of a reserve market."""
 
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from auction.files import CaseFiles, Table, TimeSeries
-from clearing.arrays import Flags, Floats, Ints, spread, total_by
+from auction.files import CaseFiles, Table
+from clearing.arrays import Flags, Ints, spread
 from clearing.bids.columnar import ColumnarBids
 from clearing.grid import TimeGrid, parse_minutes
 
@@ -35,18 +35,6 @@ def place_rows(
     first = np.maximum(np.searchsorted(edges, start, "right") - 1, 0)
     last = np.where(has_end, np.minimum(np.searchsorted(edges, end), grid.size), first + 1)
     return spread(first, np.where(inside & ~bad_start & ~bad_end, np.maximum(last - first, 0), 0))
-
-
-def mean_where_given(series: TimeSeries, key: tuple[str, str], grid: TimeGrid) -> Floats:
-    """Each period's mean over the time that has a value; NaN where none has."""
-    track, edges = series.tracks[key], _instants(grid.edges)
-    cuts, rows = track.cut(edges)
-    values = track.values_of(rows)
-    given = ~np.isnan(values)
-    period = np.searchsorted(edges, cuts[:-1][given], "right") - 1
-    weight = np.diff(cuts)[given] / total_by(period, np.diff(cuts)[given], grid.size)[period]
-    mean = total_by(period, values[given] * weight, grid.size)
-    return np.where(np.bincount(period, minlength=grid.size), mean, np.nan)
 
 
 def _instants(times: pd.Series | pd.DatetimeIndex) -> Ints:

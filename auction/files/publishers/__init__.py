@@ -30,6 +30,7 @@ def read_published(sheets: Sequence[Sheet], request: Request) -> list[Readings]:
         found = [(layout, row) for layout in _LAYOUTS if (row := layout.header_row(sheet)) is not None]
         known += [layout for layout, _ in found]
         for layout, row in [match for match in found if request.quantity in match[0].quantities][:1]:
+            request.warn_of_idle_settings(layout.takes, layout.title)
             body = Body(sheet, row)
             body.flag_overflow()
             if len(body.lines):

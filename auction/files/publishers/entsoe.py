@@ -16,17 +16,17 @@ from auction.files.readings import Readings, Request
 from clearing.arrays import Flags, Floats, Ints
 from clearing.errors import InputError
 
-_PERIOD = r"(mtu|isp|time_interval|(im)?balanc\w+_(settlement_period|time_unit))(_?\(.*\))?"
+_PERIOD = r"(mtu|isp|time_interval|(im)?balanc\w+_(settlement_period|time_unit))(_?\(.*\)|_[a-z/]{3,8})?"
 _DAY_AHEAD = r"day_ahead(_price.*|_?\(.*/mwh\))"
-_ACTIVATED = r"(.*_)?(up|down)_price.*"
-_IMBALANCE = r"(\+|positive|negative)?_?imbalance_price.*"
+_ACTIVATED = {way: f"((.*_)?{way}_price|price_{way}).*" for way in ("up", "down")}
+_IMBALANCE = r"(generation_?/_?)?(\+|positive|negative)?_?imbalance_price.*"
 _PLACES = {"utc": "UTC", "cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 _DASH = "[-\u2013]"
 _AREA = r"\b(?:BZN|SCA|MBA|CTA|IPA|IBA|LFA|CTY)\|"
 
 
 def _place(body: Body, request: Request) -> str:
-    label = re.search(r"\((utc|cet|eet|wet)[/a-z]*\)", body.keys[column(body, _PERIOD, "the period")])
+    label = re.search(r"[(_](utc|cet|eet|wet)(/[a-z]+)?\)?$", body.keys[column(body, _PERIOD, "the period")])
     if place := request.ref.timezone or (label and _PLACES[label[1]]):
         return place
     raise InputError(
@@ -57,7 +57,10 @@ def _periods(
 ) -> tuple[Ints, Ints, pd.Series]:
     """Starts, ends and zones, once the blank rows that stand for the skipped spring hour are dropped."""
     at, place = column(body, _PERIOD, "the period"), _place(body, request)
-    halves = [body.cells[at].str.replace(cut, "", regex=True) for cut in (f" +{_DASH} .*", f"^.* {_DASH} +")]
+    spans = body.cells[at].str.replace(
+        r" *\([A-Z]{3}/[A-Z]{4}\)$", "", regex=True
+    )  # says no more than the header
+    halves = [spans.str.replace(cut, "", regex=True) for cut in (f" +{_DASH} .*", f"^.* {_DASH} +")]
     begins = body.written_times({at: halves[0]}, "dmy")[at]
     body.raise_faults()
     skipped = (
@@ -80,11 +83,9 @@ def _keep_sequence(body: Body, request: Request, names: pd.Series) -> None:
 
 
 def _currency(body: Body, at: int) -> str | None:
-    if (named := body.find("currency")) is not None and len(
-        found := set(body.cells[named].unique()) - {""}
-    ) == 1:
-        return str(found.pop()).upper()
-    return currency_in(body.headers[at])
+    named = body.find("currency")
+    found = set() if named is None else set(body.cells[named][_filled(body, [named])].unique())
+    return found.pop().upper() if len(found) == 1 else currency_in(body.headers[at])
 
 
 def _read_day_ahead(body: Body, request: Request) -> Readings:
@@ -112,6 +113,16 @@ def _one_of(body: Body, columns: list[int]) -> Floats:
     return highest
 
 
+def _without_zeros(prices: Floats, body: Body, request: Request) -> Floats:
+    """Half of the Dutch prices of a year are 0.00. Taken as prices, they would give downward energy away."""
+    if (prices == 0).any():
+        request.warn(
+            f"{body.name}: a price of exactly 0 is read as blank, as TSOs write it for a direction that they "
+            "did not activate."
+        )
+    return np.where(prices == 0, np.nan, prices)
+
+
 def _read_by_direction(body: Body, request: Request, columns: dict[str, list[int]]) -> Readings:
     if (chosen := chosen_column(body, request)) is not None:
         columns = {next((way for way, some in columns.items() if chosen in some), ""): [chosen]}
@@ -120,35 +131,37 @@ def _read_by_direction(body: Body, request: Request, columns: dict[str, list[int
     readings = Readings(_place(body, request), _currency(body, every[0]))
     for direction, some in columns.items():
         if some:
-            readings.add(body, starts, ends, _one_of(body, some), zones, direction)
+            prices = _one_of(body, some)
+            prices = _without_zeros(prices, body, request) if request.quantity == "energy_price" else prices
+            readings.add(body, starts, ends, prices, zones, direction)
     return readings
 
 
 def _read_activated(body: Body, request: Request) -> Readings:
-    kinds = body.cells[column(body, "reserve_type", "the reserve type")]
-    _keep_sequence(body, request, kinds)
-    return _read_by_direction(
-        body, request, {way: matching(body, f"(.*_)?{way}_price.*") for way in ("up", "down")}
-    )
+    if (kind := body.find("reserve_type")) is not None:
+        _keep_sequence(body, request, body.cells[kind])
+    return _read_by_direction(body, request, {way: matching(body, sign) for way, sign in _ACTIVATED.items()})
 
 
 def _read_imbalance(body: Body, request: Request) -> Readings:
     """A negative imbalance is a shortage, which upward reserve makes good."""
-    signs = {"up": r"(?i)-|negative", "down": r"(?i)\+|positive"}
+    signs = {"up": r"(?i)(generation */ *)?(-|negative)", "down": r"(?i)(generation */ *)?(\+|positive)"}
     prices = matching(body, _IMBALANCE)
     columns = {way: [at for at in prices if re.match(sign, body.headers[at])] for way, sign in signs.items()}
     return _read_by_direction(body, request, columns if any(columns.values()) else {"": prices})
 
 
+_TITLE, _TAKES = "ENTSO-E's export of", ("column", "timezone", "sequence")
 LAYOUTS = [
-    Layout("ENTSO-E's export of day-ahead prices", [_PERIOD, _DAY_AHEAD], ["price"], _read_day_ahead),
+    Layout(f"{_TITLE} day-ahead prices", [_PERIOD, _DAY_AHEAD], ["price"], _read_day_ahead, _TAKES),
     Layout(
-        "ENTSO-E's export of activated reserve",
-        [_PERIOD, "reserve_type", _ACTIVATED],
+        f"{_TITLE} activated reserve",
+        [_PERIOD, "|".join(_ACTIVATED.values())],
         ["energy_price"],
         _read_activated,
+        _TAKES,
     ),
     Layout(
-        "ENTSO-E's export of imbalance prices", [_PERIOD, _IMBALANCE], ["imbalance_price"], _read_imbalance
+        f"{_TITLE} imbalance prices", [_PERIOD, _IMBALANCE], ["imbalance_price"], _read_imbalance, _TAKES[:2]
     ),
 ]

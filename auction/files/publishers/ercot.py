@@ -14,7 +14,7 @@ _PLACE = "America/Chicago"
 _DAY = "delivery_?date"
 _HOUR = "hour_?ending|delivery_?hour"
 _QUARTER = "delivery_?interval"
-_PRICE = "settlement_?point_?price"
+_PRICE = "settlement_?point_?price|lmp"
 _SERVICES = {"regup": "up", "regdn": "down"}
 
 
@@ -43,7 +43,7 @@ def _whole(body: Body, at: int, texts: pd.Series, most: int) -> Ints:
 
 
 def _read_points(body: Body, request: Request) -> Readings:
-    names = body.cells[column(body, "settlement_?point(_?name)?", "the settlement point")]
+    names = body.cells[column(body, "settlement_?point(_?name)?|bus_?name", "the settlement point")]
     for kind in matching(body, "settlement_?point_?type"):
         # A load zone is listed twice: as it is, and weighted by energy.
         names = names.mask(body.cells[kind].str.upper().str.endswith("EW"), names + "_EW")
@@ -80,5 +80,11 @@ LAYOUTS = [
     Layout(_PRICES, [_DAY, _HOUR, _PRICE], ["price"], _read_points),
     Layout(_PRICES, [_DAY, _HOUR, _QUARTER, _PRICE], ["imbalance_price"], _read_points),
     Layout(_REGULATION, [_DAY, _HOUR, "regup|regdn"], ["capacity_price"], _read_services_across),
-    Layout(_REGULATION, [_DAY, _HOUR, "ancillary_?type", "mcpc"], ["capacity_price"], _read_services_down),
+    Layout(
+        _REGULATION,
+        [_DAY, _HOUR, "ancillary_?type", "mcpc"],
+        ["capacity_price"],
+        _read_services_down,
+        ["column", "sequence"],
+    ),
 ]

@@ -18,12 +18,13 @@ from clearing.errors import InputError
 
 @dataclass(frozen=True)
 class Layout:
-    """`signs` are patterns that each match a whole header key of the layout."""
+    """`signs` are patterns that each match a whole header key of the layout. `read` heeds the settings `takes`."""
 
     title: str
     signs: Sequence[str]
     quantities: Sequence[str]
     read: Callable[[Body, Request], Readings]
+    takes: Sequence[str] = ("column",)
 
     def header_row(self, sheet: Sheet) -> int | None:
         patterns = [re.compile(sign) for sign in self.signs]

@@ -15,4 +15,6 @@ def _read(body: Body, request: Request) -> Readings:
     return Readings(_PLACE).add(body, starts, None, body.numbers([at], ",")[at])
 
 
-LAYOUTS = [Layout("RTE's export of frequency", ["date", _FREQUENCY], ["frequency_hz"], _read)]
+LAYOUTS = [
+    Layout("RTE's export of frequency", ["date", _FREQUENCY], ["frequency_hz"], _read, ["column", "timezone"])
+]

@@ -6,6 +6,7 @@ import numpy as np
 
 from auction.files.body import Body
 from auction.files.local_time import NO_TIME
+from auction.files.options import how_to_set
 from auction.files.plain_series import period_ends
 from auction.files.publishers.layout import Layout, chosen_column, column, matching, value_column
 from auction.files.publishers.zones import other_names, zone_code
@@ -13,6 +14,7 @@ from auction.files.readings import Readings, Request
 from auction.files.row_lengths import infer_ends
 from auction.files.time_spellings import HOUR, MINUTE
 from clearing.arrays import Floats, Ints
+from clearing.errors import InputError
 
 _PLACE = "Europe/Berlin"
 _DATE = "date|datum|start_date|datum_von"
@@ -102,20 +104,15 @@ def _read_energy_prices(body: Body, request: Request) -> Readings:
 
 
 def _read_capacity_prices(body: Body, request: Request) -> Readings:
+    if request.ref.price_per is None:
+        raise InputError(
+            f"{body.name}: SMARD gives capacity prices per MW, and does not say for how long. Compare one product "
+            f"with regelleistung.net, which does, and {how_to_set('price_per', '15min', '1h', '4h')}. "
+            "Or name regelleistung.net's result overview in place of this file."
+        )
     rows = _Rows.of(body, request)
-    body.flag(
-        rows.hours != 0.25,
-        lambda _: (
-            "the row is no quarter-hour, so the unit of its price is not known. "
-            "Download the file by the quarter-hour."
-        ),
-        shown=1,
-    )
-    request.warn(
-        f"{body.name}: SMARD's header gives capacity prices per MW, with no time. They are read as per "
-        "quarter-hour, and so multiplied by 4. regelleistung.net's overviews state their unit."
-    )
-    return rows.readings({way: 4 * price for way, price in rows.by_direction(_CAPACITY_PRICE).items()})
+    prices = rows.by_direction(_CAPACITY_PRICE)
+    return rows.readings({way: request.per_hour(price) for way, price in prices.items()})
 
 
 def _read_imbalance_price(body: Body, request: Request) -> Readings:
@@ -125,10 +122,19 @@ def _read_imbalance_price(body: Body, request: Request) -> Readings:
 
 _TITLE = "a SMARD export"
 _TIME = [_DATE, f"{_CLOCK}|{_END}"]
+_ONE_COLUMN = ("column", "timezone")
 LAYOUTS = [
-    Layout(_TITLE, [*_TIME, _ZONE_PRICE], ["price"], _read_wholesale),
-    Layout(_TITLE, [*_TIME, _VOLUME], ["imbalance_mw"], _read_volumes),
-    Layout(_TITLE, [*_TIME, _ENERGY_PRICE], ["energy_price"], _read_energy_prices),
-    Layout(_TITLE, [*_TIME, _CAPACITY_PRICE], ["capacity_price"], _read_capacity_prices),
-    Layout(_TITLE, [*_TIME, _VOLUME, _IMBALANCE_PRICE], ["imbalance_price"], _read_imbalance_price),
+    Layout(_TITLE, [*_TIME, _ZONE_PRICE], ["price"], _read_wholesale, _ONE_COLUMN),
+    Layout(_TITLE, [*_TIME, _VOLUME], ["imbalance_mw"], _read_volumes, ["timezone"]),
+    Layout(_TITLE, [*_TIME, _ENERGY_PRICE], ["energy_price"], _read_energy_prices, ["timezone"]),
+    Layout(
+        _TITLE,
+        [*_TIME, _CAPACITY_PRICE],
+        ["capacity_price"],
+        _read_capacity_prices,
+        ["timezone", "price_per"],
+    ),
+    Layout(
+        _TITLE, [*_TIME, _VOLUME, _IMBALANCE_PRICE], ["imbalance_price"], _read_imbalance_price, _ONE_COLUMN
+    ),
 ]

@@ -7,12 +7,12 @@ from auction.files.publishers.layout import Layout, chosen_column, column, count
 from auction.files.readings import Readings, Request
 
 _PLACE = "Europe/Amsterdam"
-_DAY = "date|datum|timeinterval_start_loc"
+_DAY = r"date|datum|timeinterval_start_(loc|\(local_time\))"
 _NUMBER = "pte|ptu|isp|seq_?nr"
 # "up" is what a party that is short pays, and "down" what one that is long receives.
 _IMBALANCE = {
-    "up": "consume|take_from_system|afnemen|price_shortage",
-    "down": "feed|feed_into_system|invoeden|price_surplus",
+    "up": "consume|take_from_system.*|afnemen|price_shortage",
+    "down": "feed|feed_into_system.*|invoeden|price_surplus",
 }
 _REGULATION = {
     "up": "to_regulate_up|upward_dispatch|opregelen|price_dispatch_up",

@@ -7,8 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from auction.files import Column, ReadOptions, Sheet, Table, read_sheets, to_table
-from auction.files.faults import listed, quoted
+from auction.files import Column, ReadOptions, Sheet, Table, listed, quoted, read_sheets, to_table
 from clearing.errors import InputError
 
 _CLOCK = r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?$"

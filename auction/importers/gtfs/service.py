@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import date
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from auction.files import Column, Table
-from auction.files.faults import quoted
+from auction.files import Column, Table, known_timezone, quoted
 from auction.importers.gtfs.assumptions import BUS_ROUTE_TYPES, Assumptions
 from auction.importers.gtfs.feed import Feed, rows_of, some
 from clearing.arrays import Ints
@@ -154,8 +152,8 @@ def time_zone(feed: Feed) -> str:
         return "UTC"
     name = zones[zones != ""].mode().iloc[0]
     try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+        known_timezone(name)
+    except ValueError:
         table.flag(
             zones == name, lambda _: f'{quoted(name)} is not a time zone. Write it like "Europe/Berlin".'
         )

@@ -50,14 +50,80 @@ def test_entsoe_files_in_one_archive(folder):
     assert '"GB", "IE"' in refusal(folder.series, two_areas)
 
 
-def test_entsoe_imbalance_prices(folder):
-    text = (
-        "Imbalance settlement period (CET/CEST),+ Imbalance Price [EUR/MWh] - SCA|BE,"
-        "- Imbalance Price [EUR/MWh] - SCA|BE\n"
-        "01.02.2021 00:00 - 01.02.2021 00:15,10,90\n"
-    )
-    series = folder.series(text, "imbalance_price")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Imbalance settlement period (CET/CEST),+ Imbalance Price [EUR/MWh] - IPA|BE,"
+        "- Imbalance Price [EUR/MWh] - IPA|BE,Status,Total Imbalance [MWh] - IBA|BE\n"
+        "01.02.2021 00:00 - 01.02.2021 00:15,10,90,Final,3\n",
+        "Imbalance settlement period CET/CEST,Generation / + Imbalance price [Currency/MWh] - SCA|BE,"
+        "Generation / - Imbalance price [Currency/MWh] - SCA|BE,Price for consumption [Currency/MWh] - SCA|BE,"
+        "Currency,Status,Total Imbalance [MWh] - SCA|BE,Status\n"
+        "01.02.2021 00:00 - 01.02.2021 00:15,10,90,50,EUR,Final,3,Final\n"
+        "01.02.2021 00:15 - 01.02.2021 00:30,n/e,n/e,n/e,n/e,n/e,4,Final\n",
+        "Balancing Time Unit (UTC),+ Imbalance Price [EUR/MWh] - MBA|BE,- Imbalance Price [EUR/MWh] - MBA|BE\n"
+        "31.01.2021 23:00 - 31.01.2021 23:15,10,90\n",
+        "ISP (CET/CEST),Area,+Imbalance Price (EUR/MWh),-Imbalance Price (EUR/MWh)\n"
+        "01/02/2021 00:00 - 01/02/2021 00:15 (CET/CEST),IPA|BE,10,90\n",
+    ],
+)
+def test_entsoe_imbalance_prices(folder, text):
+    series = folder.series(text, "imbalance_price", zone="BE")
     assert [series.on(grid("2021-02-01", 0.25), direction=way)[0] for way in ("up", "down")] == [90, 10]
+    assert series.currency == "EUR"
+
+
+def test_entsoe_writes_zero_where_nothing_was_activated(folder):
+    text = "ISP (UTC),Area,Price Up (EUR/MWh),Price Down (EUR/MWh)\n"
+    text += '01/02/2024 00:00:00 - 01/02/2024 00:15:00,LFA|AT,"1,200.50",0.00\n'
+    series, quarter = folder.series(text, "energy_price"), grid("2024-02-01 01:00", 0.25)
+    assert series.on(quarter, direction="up") == [1200.5]
+    assert "blank" in refusal(series.on, quarter, direction="down")
+    assert "exactly 0 is read as blank" in folder.warnings[0]
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+@pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
+def test_entsoe_quarter_hours_through_a_change_of_the_clocks(folder, day, hours, labelled):
+    quarters = grid(day, hours, 15)
+    marks = [f"{t:%d/%m/%Y %H:%M:%S}" + f" ({t:%Z})" * (labelled and 1 < t.hour < 4) for t in quarters.edges]
+    text = "MTU (CET/CEST),Area,Day-ahead Price (EUR/MWh)\n"
+    text += "".join(f"{marks[n]} - {marks[n + 1]},BZN|NL,{n}\n" for n in range(4 * hours))
+    assert folder.series(text).on(quarters).tolist() == list(range(4 * hours))
+
+
+def test_a_setting_that_a_layout_does_not_heed_is_named(folder):
+    folder.series(
+        "datetime_beginning_utc,total_lmp_rt\n1/2/2024 5:00:00 AM,9\n", "imbalance_price", sequence=2
+    )
+    assert folder.warnings == [
+        "f.csv: sequence has no effect on the imbalance_price of PJM's export of real-time prices."
+    ]
+
+
+def test_pjm_five_minute_prices(folder):
+    text = (
+        "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,type,zone,total_lmp_rt\n"
+        + "".join(
+            f"1/2/2024 5:{minute:02}:00 AM,1/2/2024 12:{minute:02}:00 AM,1,RTO,ZONE,,{minute}\n"
+            for minute in range(0, 30, 5)
+        )
+    )
+    quarters = grid("2024-01-02", 0.5, 15, "America/New_York")
+    assert folder.series(text, "imbalance_price").on(quarters).tolist() == [5, 20]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Datum von;Datum bis;Leistungspreis [€/MW] Originalauflösungen\n01.02.2024 00:00;01.02.2024 04:00;48\n",
+        "start,end,price\n2024-02-01 00:00,2024-02-01 04:00,48\n",
+    ],
+)
+def test_a_capacity_price_is_for_the_time_that_is_set(folder, text):
+    assert (
+        folder.series(text, "capacity_price", price_per="4h").on(grid("2024-02-01", 4)).tolist() == [12] * 4
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,8 +151,9 @@ def test_smard_imbalance(folder):
     assert "but no price" in refusal(folder.series, text)
 
 
-def test_tennet_counts_a_hundred_quarter_hours_on_the_long_day(folder):
-    text = "Timeinterval Start Loc;Isp;Price Shortage;Price Surplus\n" + "".join(
+@pytest.mark.parametrize("start", ["Timeinterval Start Loc", "Timeinterval Start (Local Time)"])
+def test_tennet_counts_a_hundred_quarter_hours_on_the_long_day(folder, start):
+    text = f"{start};Isp;Price Shortage;Price Surplus\n" + "".join(
         f"2025-10-26T00:00:00;{number};{number};0\n" for number in range(1, 101)
     )
     series = folder.series(text, "imbalance_price", direction="up")
@@ -132,6 +199,13 @@ def test_ercot_workbook_of_months(folder):
     assert series.on(grid("2024-03-10", 3, timezone=CHICAGO)).tolist() == [100, 101, 102]
     assert series.on(grid("2024-11-03", 4, timezone=CHICAGO)).tolist() == [100, 101, 102, 103]
     assert series.on(grid("2024-11-03 23:00", 1, timezone=CHICAGO)).tolist() == [104]
+
+
+def test_ercot_prices_by_bus(folder):
+    text = (
+        "DeliveryDate,HourEnding,BusName,LMP,DSTFlag\n01/02/2024,01:00,A_1, 7,N\n01/02/2024,01:00,B_2, 8,N\n"
+    )
+    assert folder.series(text, zone="B_2").on(grid("2024-01-02", 1, timezone=CHICAGO)).tolist() == [8]
 
 
 def test_ercot_real_time_prices(folder):

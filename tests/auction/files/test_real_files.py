@@ -49,8 +49,11 @@ def test_entsoe_activated_reserve(read, data):
         read("balancing/entsoe_nl_activated_2021.csv", "energy_price"),
         grid("2021-01-01", 8760, 15, "UTC"),
     )
-    assert np.array_equal(series.on(year, direction="up"), rows.iloc[:, -2])
-    assert np.array_equal(series.on(year, direction="down"), rows.iloc[:, -1])
+    for way, written in (("up", rows.iloc[:, -2]), ("down", rows.iloc[:, -1])):
+        assert (written == 0).mean() > 0.49  # no price, but the mark of a direction that was not activated
+        assert np.array_equal(
+            series.where_given(year, direction=way), written.replace(0, np.nan), equal_nan=True
+        )
 
 
 def test_smard_reserve(read, data):
@@ -59,8 +62,20 @@ def test_smard_reserve(read, data):
     net_mwh = rows[:, 2].sum() - rows[:, 3].sum()
     assert read(path, "imbalance_mw").on(grid("2022-01-01", 8 * 24)).sum() == pytest.approx(net_mwh)
     assert read(path, "energy_price").on(day, direction="down").tolist() == list(-rows[:96, 5])
-    assert read(path, "capacity_price").on(day, direction="up").tolist() == list(4 * rows[:96, 8])
+    assert 'set price_per = "15min"' in refusal(read, path, "capacity_price")
+    by_quarter = read(path, "capacity_price", price_per="15min")
+    assert by_quarter.on(day, direction="up").tolist() == list(4 * rows[:96, 8])
     assert "but no price" in refusal(read, path)
+
+
+def test_smards_downward_price_follows_the_merit_order(read):
+    """The more that providers must take, the less they pay. With the other sign, they would pay more."""
+    path, days = "balancing/smard_afrr_2022-01.csv", grid("2022-01-01", 8 * 24, 15)
+    down_mw, paid = (
+        -read(path, "imbalance_mw").on(days),
+        read(path, "energy_price").on(days, direction="down"),
+    )
+    assert np.median(paid[(down_mw > 0) & (down_mw < 40)]) > 0 > np.median(paid[down_mw > 400])
 
 
 def test_tennet(read, data):

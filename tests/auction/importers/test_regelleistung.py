@@ -155,7 +155,7 @@ def test_overlapping_downloads_count_once(run):
         ([sheet(BIDS, product="POS_001")], "line 2, column PRODUCT: .* is no capacity product"),
         ([sheet([("Atlantis", 1, 1, 1, 1, None)])], '"ATLANTIS" is no known country'),
         ([sheet([("DE", None, 1, 1, 1, None)])], "line 2, column OFFERED_CAPACITY_PRICE.* is no price"),
-        ([sheet(BIDS).drop(columns="COUNTRY")], "has no column COUNTRY"),
+        ([sheet(BIDS).drop(columns="COUNTRY")], "no column holds COUNTRY"),
         ([pd.DataFrame({"start": [1], "price": [2]})], "is no bid list, tender list or result overview"),
     ],
 )

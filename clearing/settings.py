@@ -40,7 +40,10 @@ Duration = Annotated[str, AfterValidator(_checked_duration)]
 class SolverSettings(Settings):
     """The `[solver]` table."""
 
-    name: str = Field("highs", description="Any solver that linopy can call.")
+    name: str = Field(
+        "highs",
+        description="Any solver that linopy can call. All but `highs` keep their own limits and gaps.",
+    )
     time_limit_s: float = Field(120, gt=0, description="Limit for each search with integer variables.")
     mip_gap: float = Field(1e-9, ge=0, description="Relative gap at which an auction's search may stop.")
     mip_gap_money: float = Field(

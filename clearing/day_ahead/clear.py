@@ -27,8 +27,7 @@ from clearing.day_ahead.search.block_search import BlockSearch
 from clearing.day_ahead.search.commitment import WholeAuction, best_without_loss
 from clearing.day_ahead.search.selection import Selection
 from clearing.day_ahead.ties import share_orders, share_storage
-from clearing.solver import InfeasibleError
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, InfeasibleError
 
 Revise = Callable[[DayAheadResult], Sequence[StorageBid] | None]
 

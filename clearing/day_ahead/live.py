@@ -12,8 +12,7 @@ from scipy import sparse
 
 from clearing.arrays import Floats, Ints, spread
 from clearing.day_ahead.problem import Problem
-from clearing.solver import Program
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, Program
 
 FIRST_LEVELS = 4
 

@@ -6,8 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from clearing.arrays import Floats, Ints, total_by
 from clearing.settings import SolverSettings
-from clearing.solver import InfeasibleError, Program
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, InfeasibleError, Program
 
 TOLERANCE = 1e-6
 MAX_CORNERS = 300

@@ -9,8 +9,7 @@ from scipy import sparse
 from clearing.arrays import Flags, Floats, Ints
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.assemble import add_coupling_bids
-from clearing.solver import Program, modelling
-from clearing.solver.program import Arrays, Term, matrix_of
+from clearing.solver import Arrays, Program, Term, matrix_of, modelling
 
 WHOLE = 1e-7
 

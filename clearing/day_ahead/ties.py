@@ -12,7 +12,7 @@ from clearing.bids import StorageBid
 from clearing.day_ahead.live import Point
 from clearing.day_ahead.polytope import Polytope
 from clearing.day_ahead.problem import Problem
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays
 
 INDIFFERENT = 1e-7  # money for each MWh
 STORAGE = ("storage-charged", "storage-discharged", "storage-curtailed", "storage-soc", "storage-selling")

@@ -16,8 +16,7 @@ from clearing.day_ahead.pricing.supporting import loss_accounts, within_price_li
 from clearing.joint.quantities import Quantities
 from clearing.joint.reserves import Reserve
 from clearing.reserve.pricing import Standing
-from clearing.solver import InfeasibleError, Program
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, InfeasibleError, Program
 
 NEAR = 1e-7
 

@@ -20,8 +20,7 @@ from clearing.day_ahead.problem import Problem
 from clearing.joint.call import ReserveCall
 from clearing.joint.reserves import Reserve
 from clearing.joint.sharing import SharedCapacity
-from clearing.solver import Program, modelling
-from clearing.solver.program import Arrays, matrix_of
+from clearing.solver import Arrays, Program, matrix_of, modelling
 
 if TYPE_CHECKING:
     from linopy import Model

@@ -13,7 +13,7 @@ from clearing.joint.model import fixed
 from clearing.joint.quantities import Quantities
 from clearing.joint.reserves import Reserve
 from clearing.reserve.volumes import TOLERANCE_MW, highest_by
-from clearing.solver.program import Arrays, Term, matrix_of
+from clearing.solver import Arrays, Term, matrix_of
 
 
 @dataclass(frozen=True, eq=False)

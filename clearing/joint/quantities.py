@@ -12,8 +12,7 @@ from clearing.day_ahead.revision import revised
 from clearing.day_ahead.search.commitment import LEVELS_FOR_A_SEARCH
 from clearing.day_ahead.ties import share_storage
 from clearing.joint.model import JointModel, fixed
-from clearing.solver import InfeasibleError
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, InfeasibleError
 
 
 @dataclass(frozen=True, eq=False)

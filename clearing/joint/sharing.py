@@ -13,7 +13,7 @@ from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.terms import Terms, padded
 from clearing.grid import parse_minutes
 from clearing.joint.reserves import Reserve
-from clearing.solver.program import Term, matrix_of
+from clearing.solver import Term, matrix_of
 
 if TYPE_CHECKING:
     from linopy import Model

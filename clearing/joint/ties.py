@@ -11,8 +11,7 @@ from clearing.day_ahead.ties import STORAGE, equally_good, share_orders
 from clearing.joint.model import OWN_STEPS, JointModel, fixed
 from clearing.joint.prices import Prices
 from clearing.joint.quantities import Quantities
-from clearing.solver import Program
-from clearing.solver.program import Arrays, Term
+from clearing.solver import Arrays, Program, Term
 
 _NO_COLUMNS = np.zeros(0, dtype=np.int64)
 

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from clearing.arrays import Ints
 from clearing.reserve.tender import Tender
-from clearing.solver import Program
-from clearing.solver.program import Term
+from clearing.solver import Program, Term
 
 
 class LiveAuction:

@@ -6,7 +6,7 @@ from clearing.arrays import Flags, Ints, total_by
 from clearing.reserve.live_auction import LiveAuction
 from clearing.reserve.merit_order import Bounds
 from clearing.reserve.volumes import highest_by
-from clearing.solver.program import Term
+from clearing.solver import Term
 
 BELOW_CORE_MW = 1e-3
 """How far an area must fall short of its core share without a bid, for that bid to count as needed."""

@@ -5,7 +5,7 @@ from typing import Any
 import linopy
 import numpy as np
 
-from clearing.solver.program import InfeasibleError
+from clearing.solver.solution import InfeasibleError
 
 
 class GuardedModel(linopy.Model):

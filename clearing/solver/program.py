@@ -1,7 +1,6 @@
 """A linear or mixed-integer program that stays alive in the solver, to be changed and solved again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import highspy
@@ -12,88 +11,18 @@ from scipy import sparse
 from clearing.arrays import Floats, Ints
 from clearing.errors import NoResultError
 from clearing.settings import SolverSettings
+from clearing.solver.arrays import Arrays, Term, filled, matrix_of
+from clearing.solver.other_solvers import solve_through_linopy
+from clearing.solver.solution import InfeasibleError, Solution
 
 if TYPE_CHECKING:
     from linopy import Model
 
-Status = highspy.HighsModelStatus
-Term = tuple[ArrayLike, ArrayLike, ArrayLike]
-"""Entries of a block of rows: row within the block, column, weight. The three broadcast."""
+__all__ = ["Arrays", "Program", "Solution", "Term", "matrix_of"]
 
+Status = highspy.HighsModelStatus
 _STOPPED_EARLY = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-
-
-class InfeasibleError(NoResultError):
-    """The solver proved that the program has no solution."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`values` by column. `bound` is the best objective that any solution could have."""
-
-    values: Floats
-    objective: float
-    bound: float
-    row_duals: Floats | None
-
-    @property
-    def gap(self) -> float:
-        """How much better, in the objective's unit, the optimum could be."""
-        return abs(self.objective - self.bound)
-
-    @property
-    def duals(self) -> Floats:
-        """By row: the objective's change for one more unit on the right-hand side, whatever the sense."""
-        if self.row_duals is None:
-            raise ValueError("a solve with integers has no duals; use Program.solve_fixed")
-        return self.row_duals
-
-
-@dataclass(frozen=True, eq=False)
-class Arrays:
-    """A program as plain numbers: `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
-
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-
-    def only_rows(self, rows: ArrayLike) -> "Arrays":
-        kept = np.asarray(rows)
-        return replace(
-            self, matrix=self.matrix[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept]
-        )
-
-    def only_columns(self, columns: ArrayLike) -> "Arrays":
-        kept = np.asarray(columns)
-        cost, lower, upper = self.cost[kept], self.lower[kept], self.upper[kept]
-        return replace(self, cost=cost, lower=lower, upper=upper, matrix=self.matrix[:, kept])
-
-    def with_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> "Arrays":
-        return replace(
-            self,
-            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
-            row_lower=np.append(self.row_lower, _filled(lower, matrix.shape[0])),
-            row_upper=np.append(self.row_upper, _filled(upper, matrix.shape[0])),
-        )
-
-
-def matrix_of(terms: Sequence[Term], shape: tuple[int, int]) -> sparse.csr_array:
-    """The sum of the terms, without zeros."""
-    if not terms:
-        return sparse.csr_array(shape)
-    parts = [[array.ravel() for array in np.broadcast_arrays(*term)] for term in terms]
-    row, column, weight = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    matrix = sparse.csr_array((weight.astype(float), (row, column)), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _filled(values: ArrayLike, size: int) -> Floats:
-    return np.ascontiguousarray(np.broadcast_to(np.asarray(values, dtype=np.float64), size))
 
 
 def _positions(positions: ArrayLike) -> np.ndarray:
@@ -168,7 +97,7 @@ class Program:
         """Add columns that enter existing rows."""
         count = matrix.shape[1]
         columns = np.arange(count) + len(self._integer)
-        numbers = _filled(cost, count), _filled(lower, count), _filled(upper, count)
+        numbers = filled(cost, count), filled(lower, count), filled(upper, count)
         self._check(
             self._highs.addCols(count, *numbers, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         )
@@ -179,7 +108,7 @@ class Program:
         self, count: int, lower: ArrayLike = 0, upper: ArrayLike = np.inf, cost: ArrayLike = 0
     ) -> Ints:
         columns = np.arange(count) + len(self._integer)
-        self._check(self._highs.addVars(count, _filled(lower, count), _filled(upper, count)))
+        self._check(self._highs.addVars(count, filled(lower, count), filled(upper, count)))
         self._integer = np.append(self._integer, np.zeros(count, dtype=bool))
         self.set_costs(columns, cost)
         return columns
@@ -188,8 +117,8 @@ class Program:
         """One new column, from zero upwards, in each of `rows`."""
         count, first = len(rows), len(self._integer)
         bounds = np.zeros(count), np.full(count, np.inf)
-        entries = count, _positions(np.arange(count)), _positions(rows), _filled(weight, count)
-        self._check(self._highs.addCols(count, _filled(cost, count), *bounds, *entries))
+        entries = count, _positions(np.arange(count)), _positions(rows), filled(weight, count)
+        self._check(self._highs.addCols(count, filled(cost, count), *bounds, *entries))
         self._integer = np.append(self._integer, np.zeros(count, dtype=bool))
         return np.arange(count) + first
 
@@ -200,7 +129,7 @@ class Program:
 
     def add_matrix_rows(self, matrix: sparse.csr_array, lower: ArrayLike, upper: ArrayLike) -> Ints:
         count, first = matrix.shape[0], self._highs.getNumRow()
-        bounds = _filled(lower, count), _filled(upper, count)
+        bounds = filled(lower, count), filled(upper, count)
         self._check(
             self._highs.addRows(count, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         )
@@ -208,19 +137,15 @@ class Program:
 
     def set_costs(self, columns: ArrayLike, cost: ArrayLike) -> None:
         at = _positions(columns)
-        self._check(self._highs.changeColsCost(len(at), at, _filled(cost, len(at))))
+        self._check(self._highs.changeColsCost(len(at), at, filled(cost, len(at))))
 
     def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         at = _positions(columns)
-        self._check(
-            self._highs.changeColsBounds(len(at), at, _filled(lower, len(at)), _filled(upper, len(at)))
-        )
+        self._check(self._highs.changeColsBounds(len(at), at, filled(lower, len(at)), filled(upper, len(at))))
 
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         at = _positions(rows)
-        self._check(
-            self._highs.changeRowsBounds(len(at), at, _filled(lower, len(at)), _filled(upper, len(at)))
-        )
+        self._check(self._highs.changeRowsBounds(len(at), at, filled(lower, len(at)), filled(upper, len(at))))
 
     def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
         at = _positions(columns)
@@ -231,9 +156,8 @@ class Program:
         """Solve, warm where possible. `options` are HiGHS's own, and hold for this solve alone."""
         highs, is_mip = self._highs, bool(self._integer.any())
         if self.settings.name != "highs" and len(self._integer):
-            from clearing.solver.other_solvers import solve_through_linopy
-
-            return solve_through_linopy(highs.getLp(), self._integer, self.settings)
+            maximise = highs.getObjectiveSense()[1] == highspy.ObjSense.kMaximize
+            return solve_through_linopy(self.arrays(), self._integer, self.settings, maximise=maximise)
         if is_mip:
             gaps = {"mip_rel_gap": self.settings.mip_gap, "mip_abs_gap": self.settings.mip_gap_money}
             options = {"time_limit": self.settings.time_limit_s, **gaps, **options}

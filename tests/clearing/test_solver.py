@@ -71,6 +71,21 @@ def test_the_route_for_other_solvers_gives_the_same_values_and_duals():
     program = Program(maximise=True)
     sold = program.add_columns(2, 0, 5, [-10, -30])
     program.add_rows(2, [(0, sold, 1), (1, sold[0], 1)], [7, -np.inf], [7, 4])
-    found = solve_through_linopy(program._highs.getLp(), np.zeros(2, bool), SolverSettings())
+    found = solve_through_linopy(program.arrays(), np.zeros(2, bool), SolverSettings(), maximise=True)
     assert found.values == pytest.approx([4, 3])
     assert found.duals == pytest.approx([-30, 20]) == program.solve().duals
+
+
+def test_another_solver_reports_the_gap_at_which_it_stopped():
+    """Beside a welfare of 10^9, a solver's usual tolerance hides all that the knapsack is worth."""
+    random = np.random.default_rng(0)
+    weights, worth = random.integers(20, 99, (3, 12)), random.integers(20, 99, 12)
+    room = weights.sum(axis=1) // 2
+    program = Program(maximise=True)
+    chosen = program.add_columns(13, 0, 1, np.append(worth, 1e9))[:12]
+    program.add_rows(3, [(np.arange(3)[:, None], chosen, weights)], upper=room)
+    found = solve_through_linopy(program.arrays(), np.arange(13) < 12, SolverSettings(), maximise=True)
+    every = np.indices([2] * 12).reshape(12, -1).T
+    best = 1e9 + (every @ worth)[(every @ weights.T <= room).all(axis=1)].max()
+    assert found.objective <= best <= found.objective + found.gap
+    assert 0 < found.gap < worth.sum()

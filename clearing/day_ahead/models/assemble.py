@@ -14,7 +14,7 @@ from clearing.day_ahead.models.orders import add_blocks, add_steps
 from clearing.day_ahead.models.storage import add_storage
 from clearing.day_ahead.models.terms import Terms, padded, total
 from clearing.day_ahead.models.units import add_units
-from clearing.solver.program import matrix_of
+from clearing.solver import matrix_of
 
 if TYPE_CHECKING:
     from linopy import LinearExpression, Model

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from clearing.arrays import Ints
-from clearing.solver.program import Term
+from clearing.solver import Term
 
 
 @dataclass(frozen=True)

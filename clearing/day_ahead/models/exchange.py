@@ -8,7 +8,7 @@ import pandas as pd
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.contribution import Contribution
 from clearing.day_ahead.models.terms import Terms
-from clearing.solver.program import Term
+from clearing.solver import Term
 
 if TYPE_CHECKING:
     from linopy import Model

@@ -8,7 +8,7 @@ import pandas as pd
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.contribution import Contribution
 from clearing.day_ahead.models.terms import Terms, padded
-from clearing.solver.program import matrix_of
+from clearing.solver import matrix_of
 
 if TYPE_CHECKING:
     from linopy import Model

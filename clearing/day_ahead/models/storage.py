@@ -12,7 +12,7 @@ from clearing.bids import PeriodLimits, StorageBid
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.contribution import Contribution
 from clearing.day_ahead.models.terms import Terms, before, padded
-from clearing.solver.program import Term, matrix_of
+from clearing.solver import Term, matrix_of
 
 if TYPE_CHECKING:
     from linopy import Model

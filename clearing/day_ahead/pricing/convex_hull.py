@@ -16,8 +16,7 @@ from clearing.day_ahead.polytope import independent_parts
 from clearing.day_ahead.pricing.best_response import BestResponse
 from clearing.day_ahead.pricing.supporting import middle_prices, supporting_prices
 from clearing.day_ahead.problem import Problem
-from clearing.solver import Program
-from clearing.solver.program import Arrays, matrix_of
+from clearing.solver import Arrays, Program, matrix_of
 
 MAX_ROUNDS = 200
 GAIN = 1e-6

@@ -10,8 +10,7 @@ from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.units import commitment_bounds
 from clearing.day_ahead.polytope import Polytope
 from clearing.day_ahead.problem import Problem
-from clearing.solver import InfeasibleError, Program
-from clearing.solver.program import Arrays, Term, matrix_of
+from clearing.solver import Arrays, InfeasibleError, Program, Term, matrix_of
 
 AT_BOUND = 1e-7
 

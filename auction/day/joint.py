@@ -4,6 +4,7 @@ A bidder without a headroom, such as a fleet, cannot say how its bids depend on 
 one reserve market a pass, and then bids again knowing that award, which later passes hold.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +30,7 @@ class JointGate:
         self._books = gates.collect(self._gate, Book)
         self._reserve_gates: dict[str, Gate] = {}
         self._calls: dict[str, ReserveCall] = {}
+        self._settled: list[str] = []  # the markets in which the others have their awards
         for name in markets:
             if called := gates.reserve_gate(name):
                 gate, from_file, market = called
@@ -39,31 +41,39 @@ class JointGate:
 
     def run(self) -> None:
         gates = self._gates
-        settled = {name: self._pass_for(name) for name in self._calls}
+        for name in self._calls:
+            self._pass_for(name)
         gates.record.joint = result = self._clear(final=True)
         for name, gate in self._reserve_gates.items():
-            gates.award_reserve(gate, result.reserves[name], known_to=settled[name])
+            gates.award_reserve(gate, result.reserves[name], self._others if name in self._settled else ())
         gates.award_energy(replace(self._gate, joint=False), result.day_ahead)
 
-    def _pass_for(self, name: str) -> list[str]:
-        """Settle this market's awards to bidders without a headroom, and return those bidders."""
+    def _pass_for(self, name: str) -> None:
+        """Settle this market's awards to the bidders without a headroom."""
         gates, gate, call = self._gates, self._reserve_gates[name], self._calls[name]
         offers = {who: bids for who, bids in gates.collect(gate, ReserveBids, self._others).items() if bids}
         if not offers:
-            return []
+            return
         bids = ReserveBids.joined([each for each in (call.bids, *offers.values()) if each])
         self._calls[name] = replace(call, bids=bids)
-        result: ReserveResult = self._clear(final=False).reserves[name]
-        awarded_mw = result.awards["awarded_mw"].to_numpy()
+        reserves = self._clear(final=False).reserves
         held = np.arange(len(bids)) >= len(call.bids)
+        awarded_mw = reserves[name].awards["awarded_mw"].to_numpy()
         self._calls[name] = ReserveCall(bids, call.market, np.where(held, awarded_mw, np.nan))
-        for who, awards in gates.own_awards(result.awards).items():
-            if who in offers:
-                gates.bidders[who].take_awards(replace(gate, joint=False), awards)
-        winners = sorted(result.awards["bidder"][held & (awarded_mw > 0)].unique())
-        kept = {who: book for who, book in self._books.items() if who not in winners}
-        self._books = kept | gates.collect(self._gate, Book, winners)
-        return list(offers)
+        self._tell_others(reserves, up_to=name)
+        # Losers too: their energy bids may rest on the reserve that they had hoped to sell.
+        kept = {who: book for who, book in self._books.items() if who not in offers}
+        self._books = kept | gates.collect(self._gate, Book, offers)
+
+    def _tell_others(self, reserves: Mapping[str, ReserveResult], up_to: str) -> None:
+        """Also of earlier markets in which none of them bid, so that nobody plans for a gate that is shut."""
+        names = list(self._calls)
+        for name in names[len(self._settled) : names.index(up_to) + 1]:
+            gate = replace(self._reserve_gates[name], joint=False)
+            awards = self._gates.own_awards(reserves[name].awards)
+            for who in self._others:
+                self._gates.bidders[who].take_awards(gate, awards[who])
+            self._settled.append(name)
 
     def _clear(self, *, final: bool) -> JointResult:
         """Only the last pass awards energy, so only there must storage bids be revised."""

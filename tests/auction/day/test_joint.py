@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from auction import load_case, run
+from bidders.ev import EvFleet
 from clearing.errors import InputError
+from tests.cases import DAY, price_taker, run_case
 
 TIME = {"start": "2025-01-15 00:00", "end": "2025-01-15 04:00", "timezone": "Europe/Berlin"}
 PLANTS = {
@@ -195,3 +197,44 @@ def test_rules_that_joint_clearing_cannot_keep_are_refused_on_loading(tmp_path, 
 def test_pay_as_bid_warns_that_it_leaves_the_opportunity_cost_unpaid(tmp_path):
     loaded = case(tmp_path, PLANTS, afrr={"joint": True, "requirement_mw": 1, "payment": "pay_as_bid"})
     assert any("opportunity cost" in warning for warning in loaded.warnings)
+
+
+def car_beside_a_rival(folder, markets):
+    """The car needs 15 kWh at 10 kW. It expects 200 for reserve, which a rival sells at 1."""
+    sessions = (
+        "vehicle,arrival,departure,arrival_kwh,target_kwh,battery_kwh,max_kw\na,00:00,04:00,10,25,40,10\n"
+    )
+    return price_taker(
+        folder,
+        [50, 20, 30, 90],
+        {"ev": {"type": "ev_fleet", "sessions": "sessions.csv", "efficiency": 1, "reserve_cost": 5}},
+        markets=markets,
+        more={"expectations": {"day_ahead": "prices.csv"} | dict.fromkeys(markets, 200)},
+        sessions=sessions,
+        bids=f"id,start,price,mw,direction\nrival,{DAY} 00:00,1,1,symmetric\n",
+    )
+
+
+@pytest.mark.parametrize("markets", [["afrr"], ["fcr", "afrr"]])
+def test_a_fleet_whose_reserve_is_rejected_buys_as_if_it_had_offered_none(tmp_path, markets):
+    rules = {"joint": True, "symmetric": True, "requirement_mw": 0.01, "bids": "bids.csv"}
+    result = run_case(car_beside_a_rival(tmp_path, dict.fromkeys(markets, rules)))
+    assert result.awards.query("bidder == 'ev' and market != 'day_ahead'")["offered_mw"].sum() > 0
+    assert result.summary["bidders"]["ev"]["cost"] == approx(0.010 * 20 + 0.005 * 30)
+
+
+def test_a_bidder_hears_of_every_market_that_has_closed_before_it_bids_again(tmp_path, monkeypatch):
+    heard, take_awards, bid = [], EvFleet.take_awards, EvFleet.bid
+
+    def noted(method, what):
+        def call(self, gate, *more):
+            heard.append(f"{what} {gate.market}")
+            return method(self, gate, *more)
+
+        return call
+
+    monkeypatch.setattr(EvFleet, "take_awards", noted(take_awards, "takes"))
+    monkeypatch.setattr(EvFleet, "bid", noted(bid, "bids"))
+    rules = {"joint": True, "symmetric": True, "requirement_mw": 0.01, "bids": "bids.csv"}
+    run_case(car_beside_a_rival(tmp_path, {"fcr": rules | {"min_bid_mw": 1}, "afrr": rules}))
+    assert heard[-4:] == ["takes fcr", "takes afrr", "bids day_ahead", "takes day_ahead"]

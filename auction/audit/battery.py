@@ -22,10 +22,8 @@ def audit_battery(battery: BatterySettings, record: BidderRecord) -> list[Violat
     record.flag(
         "charge_max", soc_kwh > battery.soc_max * capacity_kwh + TOLERANCE_KWH, "rises to {:.3f} kWh", soc_kwh
     )
-    wrong = np.isin(
-        np.arange(record.minutes),
-        minute[np.abs(rows["soc_kwh"].to_numpy(dtype=float) - soc_kwh[minute]) > TOLERANCE_KWH],
-    )
+    agrees = np.abs(rows["soc_kwh"].to_numpy(dtype=float) - soc_kwh[minute]) <= TOLERANCE_KWH
+    wrong = np.isin(np.arange(record.minutes), minute[~agrees])
     record.flag("charge_reported", wrong, "holds {:.3f} kWh, not what the schedule says", soc_kwh)
     record.check_meter(drawn_mw)
     # The plan is the award: a battery that runs empty or full has left it, and pays for that as imbalance.

@@ -7,10 +7,12 @@ import pandas as pd
 
 from auction.audit.record import BidderRecord
 from auction.case.loading import Case
+from auction.results.tables import COLUMNS
 from clearing.audit.violation import Violation
 from clearing.grid import TimeGrid
 
 _TOLERANCE = 1e-3
+_NO_ROWS = {name: pd.DataFrame(columns=columns) for name, columns in COLUMNS.items()}
 _RECOMPUTED = ("energy", "capacity", "imbalance", "activated_energy", "non_delivery_penalty", "peak_tariff")
 
 
@@ -22,9 +24,8 @@ def audit_money(
     calls: pd.DataFrame | None,
 ) -> list[Violation]:
     """`calls` are the activated aFRR bids. What the auctions pay other parties is left to their own audits."""
-    settlement, date = tables.get("settlement"), f"{day.start:%Y-%m-%d}"
-    if settlement is None:
-        return []
+    tables = _NO_ROWS | dict(tables)
+    settlement, date = tables["settlement"], f"{day.start:%Y-%m-%d}"
     amount = settlement["amount"].to_numpy(dtype=float)
     violations = []
     for market in settlement["market"].unique():
@@ -62,7 +63,7 @@ def _due_for_awards(
     case: Case, tables: Mapping[str, pd.DataFrame], names: list[str]
 ) -> dict[tuple[str, str, str], float]:
     due: dict[tuple[str, str, str], float] = {}
-    awards = tables.get("awards", pd.DataFrame(columns=["bidder", "market"]))
+    awards = tables["awards"]
     for market, rows in awards[awards["bidder"].isin(names)].groupby("market"):
         grid = case.products.get(market, case.span)
         money = rows["awarded_mw"] * rows["price"] * grid.hours[grid.locate(rows["start"])]

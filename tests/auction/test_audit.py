@@ -67,6 +67,7 @@ CHARGING, DRIVING = "bidder == 'f' and grid_kwh > 1", "bidder == 'f' and start.d
         ("charge_reported", "schedules", CHARGING, {"soc_kwh": np.nan}),
         ("meter", "schedules", CHARGING, {"grid_kwh": lambda kwh: kwh - 0.01}),
         ("schedule_rows", "schedules", CHARGING, {"vehicle": "ghost"}),
+        ("charge_reported", "schedules", "bidder == 'battery'", {"soc_kwh": np.nan}),
         ("power", "schedules", "bidder == 'battery'", {"grid_kwh": 17}),
         ("charge_max", "schedules", "bidder == 'battery'", {"grid_kwh": 600}),
         ("charge_min", "schedules", "bidder == 'battery'", {"grid_kwh": -600}),
@@ -98,6 +99,12 @@ CHARGING, DRIVING = "bidder == 'f' and grid_kwh > 1", "bidder == 'f' and start.d
 )
 def test_each_corruption_is_named(sound, rule, table, where, changes):
     assert rule in rules_broken(sound, table, where, **changes)
+
+
+def test_a_day_that_is_not_settled_at_all_is_caught(sound):
+    case, day = sound
+    tables = {name: table for name, table in day.tables.items() if name != "settlement"}
+    assert {violation.rule for violation in audit_day(case, day.record, tables, {})} == {"settlement"}
 
 
 def test_a_shortfall_that_is_claimed_but_not_there_is_caught(sound):

@@ -92,9 +92,11 @@ def _add_uplift(parts: Parts, surplus: pd.DataFrame, day: TimeGrid) -> None:
 
 def _add_storage_bid(parts: Parts, bid: StorageBid, day: TimeGrid) -> None:
     numbers = ("need_mwh", "extra_mwh", "soc_start_mwh", "threshold_price", "efficiency", "tapers")
+    selling = ("discharge_efficiency", "discharge_cost")
     series = ("trip_mwh", "soc_min_mwh", "soc_max_mwh", "charge_max_mwh", "discharge_max_mwh")
     values = {
-        name: np.nan if getattr(bid, name) is None else getattr(bid, name) for name in (*series, *numbers)
+        name: np.nan if getattr(bid, name) is None else getattr(bid, name)
+        for name in (*series, *numbers, *selling)
     }
     parts["storage_bids"].append(
         pd.DataFrame({"id": bid.id, "bidder": bid.bidder, "start": day.starts, **values})

@@ -49,6 +49,18 @@ def test_a_storage_bid_written_by_hand(tmp_path):
     assert result.summary["welfare"] == pytest.approx(25 * 1 - 2 * 30 - 5 * 10)
 
 
+def test_a_batterys_bid_can_be_handed_in_again_from_the_results(tmp_path):
+    battery = {"type": "battery", "power_mw": 1, "energy_mwh": 2, "efficiency": 0.8, "degradation_cost": 30}
+    case = price_taker(tmp_path, [50, 10, 100, 40], {"b": battery})
+    table = run_case(case).tables["storage_bids"].drop(columns=["id", "bidder"])
+    series = ["start", "trip_mwh", "soc_min_mwh", "soc_max_mwh", "charge_max_mwh", "discharge_max_mwh"]
+    table[series].to_csv(case / "bid.csv", index=False)
+    keys = table.drop(columns=series).to_dict("records")[0]
+    again = run_case(case, bidders__b={"type": "storage_bid", "periods": str(case / "bid.csv"), **keys})
+    # A MWh sold for 100 - 30 needs 1 / 0.64 bought: one at 10, and the rest at 40.
+    assert again.summary["welfare"] == pytest.approx(70 - 10 - (1 / 0.64 - 1) * 40)
+
+
 def test_a_fleets_bid_can_be_handed_in_again_from_the_results(tmp_path):
     first = run_case("campus", bidders__campus__bid="published")
     table = first.tables["storage_bids"]

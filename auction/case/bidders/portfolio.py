@@ -13,9 +13,11 @@ from auction.audit.fleet import FleetRules
 from auction.audit.portfolio import audit_portfolio
 from auction.case.bidders.bus import BusFleetTable, bus_timetable
 from auction.case.bidders.loaded import LoadedBidder, Source
-from auction.case.bidders.plant import Profile, profile_by_period
+from auction.case.bidders.plant import Profile, profile_by_period, warn_of_megawatts
 from auction.case.time_span import by_the_clock, local_instant, local_midnights
 from auction.files import FileRef
+from bidders.bus import BusFleetSettings
+from bidders.bus.strategies import StrategySettings
 from bidders.portfolio import Asset, PortfolioSettings, Request, VirtualPowerPlant
 from bidders.portfolio.vpp import BUSES
 from bidders.settings import StoreSettings
@@ -30,7 +32,7 @@ _BIDDING_KEYS = {
     "blocks",
     "block_price_spread",
     "threshold_price",
-    "strategy",
+    *(StrategySettings.model_fields.keys() - BusFleetSettings.model_fields.keys()),
 } - {"type"}
 
 
@@ -135,6 +137,7 @@ def _asset(name: str, table: AssetTable, source: Source) -> Asset:
     is_load, share = table.kind == "load", profile_by_period(table.profile, source, "profile")
     if not is_load and share.max() > 1 + 1e-9:
         raise InputError(f"{source.key}.profile: reaches {share.max():g}. Write shares, at most 1.")
+    warn_of_megawatts(share, table.mw, source)
     least_share = float(is_load) if table.least_share is None else table.least_share
     return Asset(
         name,

@@ -162,6 +162,7 @@ def test_the_audit_catches_a_false_claim(tmp_path, rule, table, column):
         ({"redispatch": [{"start": "02:10", "direction": "up", "mwh": 1}]}, "whole quarter-hours"),
         ({"redispatch": [{"start": "04:30", "direction": "up", "mwh": 1}]}, "end within its day"),
         ({"fleets": {"depot": BUSES | {"bid": "asap"}}}, "remove bid from fleets.depot"),
+        ({"fleets": {"depot": BUSES | {"peak_cap_kw": 10}}}, "remove peak_cap_kw from fleets.depot"),
         ({"fleets": {}}, "give assets or fleets"),
     ],
 )

@@ -63,5 +63,8 @@ class StoreSettings(ReserveProviderSettings):
     """For bidders whose activated energy has no fuel cost to go by."""
 
     activation_spread: float = Field(
-        50, ge=0, description="aFRR energy is bid this far above (up) or below (down) the expected price."
+        50,
+        ge=0,
+        description="aFRR energy is bid this far above (up) or below (down) the day-ahead price, or the expected "
+        "one before that is published. A symmetric bid has no spread.",
     )

@@ -7,14 +7,14 @@ from bidders.generator.reserve import expected_profit, room_mw, tranche_edges_mw
 from bidders.generator.settings import GeneratorSettings
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
 from bidders.reserve.activation import share_out
-from bidders.reserve.offers import Offer, admissible_mw, reserve_bids
+from bidders.reserve.offers import Offer, admissible_mw, free_bids_of, reserve_bids
 from bidders.reserve.provider import ReserveProvider
-from bidders.steps import round_up, step_orders
+from bidders.steps import round_down, round_up, step_orders
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.bids.headroom import Headroom
 from clearing.reserve import FreeBids
-from clearing.units import MINUTES_PER_HOUR
+from clearing.units import CRUMB_MW, MINUTES_PER_HOUR
 
 
 class Generator(ReserveProvider):
@@ -44,25 +44,19 @@ class Generator(ReserveProvider):
             plant.cost_between(grid, sold_mw, sold_mw + more_mw),
             plant.cost_between(grid, sold_mw - less_mw, sold_mw),
         ]
-        way, period = at = np.nonzero(mw)
-        direction = np.array(["up", "down"])[way]
-        price = (grid.mean_of_minutes(np.array(cost))[at] / mw[at]).round(6)
-        ids = f"{self.name} free " + direction
-        return FreeBids.of(
-            id=ids, bidder=self.name, direction=direction, period=period, price=price, mw=mw[at]
-        )
+        return free_bids_of(self.name, gate, mw, grid.mean_of_minutes(np.array(cost)) / mw.clip(min=CRUMB_MW))
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         plant, day = self._plant, dispatch.day
         sold_mw = plant.sold_mw(day)
         output_mw = sum(dispatch.requested_mw.values(), sold_mw).clip(0, plant.step_edges_mw(day)[-1])
+        low_mw, high_mw = plant.free_range_mw(day)
+        outside_mw = (low_mw - sold_mw).clip(min=0) + (sold_mw - high_mw).clip(min=0)
         return Delivery(
             drawn_mw=-output_mw,
             value=-plant.cost_between(day, 0, output_mw).sum() / MINUTES_PER_HOUR - self.holding_cost(day),
             activated_mw=share_out(dispatch.requested_mw, output_mw - sold_mw),
-            figures=self.unheld_figure(
-                (plant.free_range_mw(day)[0] - sold_mw).clip(min=0).sum() / MINUTES_PER_HOUR
-            ),
+            figures=self.unheld_figure(outside_mw.sum() / MINUTES_PER_HOUR),
             tables=self.offer_tables(),
         )
 
@@ -70,8 +64,10 @@ class Generator(ReserveProvider):
         """Output under downward reserve must run, so it takes any price; capacity under upward is held back."""
         plant, grid = self._plant, gate.grid
         low_mw, high_mw = plant.free_range_mw(grid)
-        must_run_mw = round_up(-grid.least_of_minutes(-low_mw), gate.rules.bid_step_mw)
-        edges_mw = grid.mean_of_minutes(plant.step_edges_mw(grid))
+        edges_mw, step_mw = grid.mean_of_minutes(plant.step_edges_mw(grid)), gate.rules.bid_step_mw
+        must_run_mw = np.minimum(
+            round_up(-grid.least_of_minutes(-low_mw), step_mw), round_down(edges_mw[-1], step_mw)
+        )
         mw = np.vstack([must_run_mw, by_step_mw(edges_mw, must_run_mw, grid.least_of_minutes(high_mw))])
         labels = ["must-run", *(str(step) for step in range(1, len(mw)))]
         prices = np.vstack([[gate.price_floor], plant.step_cost.clip(min=gate.price_floor)])

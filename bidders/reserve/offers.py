@@ -11,6 +11,7 @@ from bidders.settings import ReserveProviderSettings
 from bidders.steps import round_down
 from clearing.arrays import Floats, Ints, total_by
 from clearing.bids import ReserveBids
+from clearing.reserve import FreeBids
 from clearing.solver import Program
 from clearing.units import CRUMB_MW
 
@@ -80,6 +81,20 @@ def reserve_bids(
         price=price.round(6),
         mw=mw[at],
         energy_price=np.broadcast_to(energy_price, mw.shape)[at].clip(-cap, cap).round(6),
+    )
+
+
+def free_bids_of(name: str, gate: Gate, mw: Floats, prices: Floats) -> FreeBids:
+    """Both are by direction and quarter-hour."""
+    side, quarter = at = np.nonzero(mw)
+    directions = np.array(gate.directions)[side]
+    return FreeBids.of(
+        id=f"{name} free " + directions,
+        bidder=name,
+        direction=directions,
+        period=quarter,
+        price=prices[at].clip(gate.price_floor, gate.price_cap).round(6),
+        mw=mw[at],
     )
 
 

@@ -155,3 +155,44 @@ def test_the_city_trades_in_all_three_markets_and_its_money_sums_to_zero():
     assert abs(result.settlement["amount"].sum()) < 1e-6
     assert "tso" in set(result.settlement["bidder"])
     assert result.summary["bidders"]["depot"]["shortfall_kwh"] == 0
+
+
+@pytest.mark.parametrize(
+    ("mw", "step_mw", "sold_mw", "unheld_mw"), [(10.5, 0.1, 5.3, 0.05), (0.9, 1, 0, 0.45)]
+)
+def test_a_generator_admits_the_reserve_that_the_energy_bid_step_takes(
+    tmp_path, mw, step_mw, sold_mw, unheld_mw
+):
+    # It sells half its capacity as FCR, and would have to run at exactly the other half.
+    case = case_with(tmp_path, [30], {"type": "generator", "mw": mw, "cost": 20}, fcr={"requirement_mw": 50})
+    result = run_case(case, markets__day_ahead__bid_step_mw=step_mw)
+    figures = result.summary["bidders"]["b"]
+    assert -figures["energy_kwh"] / 1000 == pytest.approx(sold_mw)
+    assert figures["unheld_reserve_mw_hours"] == pytest.approx(unheld_mw)
+
+
+def afrr_energy_prices(folder, markets, **rules):
+    imbalance = f"start,imbalance_mw\n{DAY} 00:00,0.5\n{DAY} 00:30,-0.5\n"
+    afrr = {"requirement_mw": 1, "imbalance": "mw.csv", **rules}
+    result = run_case(
+        case_with(folder, [100], BATTERY, expected=[30], tables={"mw": imbalance}, afrr=afrr, **markets)
+    )
+    return result.prices.query("market == 'afrr_energy'").groupby("direction")["price"].mean().to_dict()
+
+
+def test_a_store_bids_afrr_energy_around_the_day_ahead_price_once_that_is_published(tmp_path):
+    assert afrr_energy_prices(tmp_path / "a", {}) == {"up": 80, "down": -20}
+    assert afrr_energy_prices(tmp_path / "b", {"order": ["day_ahead", "afrr"]}) == {"up": 150, "down": 50}
+
+
+def test_the_one_energy_price_of_a_symmetric_bid_has_no_spread(tmp_path):
+    assert afrr_energy_prices(tmp_path, {}, symmetric=True) == {"up": 30, "down": 30}
+
+
+def test_a_later_day_of_a_long_product_is_audited_without_any_price(tmp_path):
+    fcr = {"requirement_mw": 8, "product": "2d", "frequency": "hz.csv", "non_delivery_penalty": 100}
+    tables = {"hz": frequency([50] * 1440 + [49.8] * 60 + [50] * 1380)}
+    result = run_case(
+        case_with(tmp_path, [30] * 48, BATTERY, tables=tables, fcr=fcr), markets__day_ahead=None
+    )
+    assert paid(result, "b", "non_delivery_penalty") == pytest.approx(-6 * 100)

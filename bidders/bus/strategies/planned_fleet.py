@@ -12,7 +12,7 @@ from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
-from clearing.grid import MINUTES_PER_DAY, TimeGrid
+from clearing.grid import MINUTES_PER_DAY
 from clearing.units import KW_PER_MW
 
 
@@ -83,14 +83,14 @@ class PlannedFleet(StrategyFleet):
 
     def _prices(self, gate: Gate, until: int, todays_prices: Floats | None) -> Floats | None:
         """By minute from today: the round's prices, and then those expected. Failing those, today's again."""
-        span, days = self.span, self.context.days
+        span = self.span
         minutes = span.days.edges[until] - span.now
         if self._shaves:
             return None
         first = span.days.today + (todays_prices is not None)
         if first == until:
             return todays_prices
-        grid = self.context.periods_of(TimeGrid(days[first].edges[:1].append(days[until - 1].edges[-1:])))
+        grid = span.grid(first, until)
         expected = self.expected_energy_prices(gate, grid)
         if todays_prices is None:
             return None if expected is None else expected[grid.period_of_minute]

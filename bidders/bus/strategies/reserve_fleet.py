@@ -11,14 +11,14 @@ from bidders.bus.strategies.free_bids import free_offer
 from bidders.bus.strategies.planned_fleet import PlannedFleet
 from bidders.bus.strategies.settings import StrategySettings
 from bidders.protocol import Context, Dispatch, Gate
-from bidders.reserve.offers import Offer, admissible_mw, reserve_bids
+from bidders.reserve.offers import Offer, admissible_mw, free_bids_of, reserve_bids
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.grid import TimeGrid, parse_minutes
 from clearing.reserve import FreeBids
-from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
+from clearing.units import CRUMB_MW, MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
 class ReserveFleet(PlannedFleet):
@@ -40,8 +40,7 @@ class ReserveFleet(PlannedFleet):
         until = span.day_at(products.stop)
         has_bought = self.positions.bought_mw(gate.day) is not None
         self.plan_ahead(gate, self.todays_prices if has_bought else None, until + 1)
-        corridor = self._corridor(self.course, until)
-        by_minute = {way: self._headroom_mw(corridor, way) for way in SIGNS}
+        by_minute = self._headroom_by_day_mw(self.course, until)
         by_minute["symmetric"] = np.minimum(*by_minute.values())  # equation 9
         within = slice(products.start - span.now, products.stop - span.now)
         available_mw = gate.grid.least_of_minutes(
@@ -50,8 +49,7 @@ class ReserveFleet(PlannedFleet):
         available_mw = available_mw.clip(max=self._most_mw)
         mw = admissible_mw(available_mw, gate)
         self.note(gate, Offer(np.maximum(available_mw, mw), mw, np.zeros(mw.shape)))
-        spreads = [[self.settings.spread("down" if way == "down" else "up")] for way in gate.directions]
-        energy_price = self.energy_bids_around(gate, 0) + spreads if gate.market == "afrr" else np.zeros(1)
+        energy_price = self.energy_bids_around(gate, *self.settings.spreads)
         markup = self._capacity_prices(gate) - self.settings.reserve_cost
         return reserve_bids(self.name, self.settings, gate, mw[None], markup, energy_price)
 
@@ -63,26 +61,17 @@ class ReserveFleet(PlannedFleet):
         corridor = self._corridor(self.course, self.span.days.today + 1, discharges=False)
         offer, self._free_corridor = free_offer(corridor, gate, self._most_mw)
         self.note(replace(gate, market="afrr_energy"), offer)
-        side, quarter = np.nonzero(offer.mw)
-        ways, spreads = (
-            np.array(gate.directions),
-            np.array([self.settings.spread(way) for way in gate.directions]),
-        )
-        prices = gate.grid.mean_of_minutes(self.todays_prices)[quarter] + spreads[side]
-        return FreeBids.of(
-            id=f"{self.name} free " + ways[side],
-            bidder=self.name,
-            direction=ways[side],
-            period=quarter,
-            price=prices.clip(gate.price_floor, gate.price_cap).round(6),
-            mw=offer.mw[side, quarter],
-        )
+        return free_bids_of(self.name, gate, offer.mw, self.energy_bids_around(gate, *self.settings.spreads))
 
     def keeps_promises(self, course: Course) -> bool:
-        if not self.positions.reserve_mw(self._today):
+        """On every day of the course for which reserve is sold: a product may outlast today."""
+        span = self.span
+        days = range(span.days.today, course.until)
+        sold = [day for day in days if self.positions.reserve_mw(self.context.days[day])]
+        if not sold:
             return True
-        corridor = self._corridor(course, self.span.days.today + 1)
-        return all(self._lacking_mw(corridor, way).max() < 1e-6 for way in SIGNS)
+        headroom_mw, grid = self._headroom_by_day_mw(course, sold[-1] + 1), span.grid(days[0], sold[-1] + 1)
+        return all(self._lacking_mw(mw, way, grid).max() < CRUMB_MW for way, mw in headroom_mw.items())
 
     def live_through(self, planned: Schedule, dispatch: Dispatch) -> Schedule:
         corridor, self._free_corridor = self._free_corridor, None
@@ -119,10 +108,21 @@ class ReserveFleet(PlannedFleet):
     def _headroom_mw(self, corridor: Corridor, way: str) -> Floats:
         return corridor.headroom_mw(way, self._minutes, self._rules.power_margin)
 
-    def _lacking_mw(self, corridor: Corridor, way: str) -> Floats:
-        """By minute of today: sold reserve, with its margin, that the plan leaves no room for."""
-        kept_mw = self.positions.kept_free_mw(self._today, way)
-        return kept_mw - self._headroom_mw(corridor, way)[: len(kept_mw)] * (1 + self._rules.power_margin)
+    def _headroom_by_day_mw(self, course: Course, until: int) -> dict[str, Floats]:
+        """By way and minute up to the day `until`. Each day has the corridor in which it will be lived through."""
+        span, parts = self.span, []
+        for day in range(span.days.today, until):
+            corridor, minutes = (
+                self._corridor(course, day + 1),
+                slice(*span.days.edges[day : day + 2] - span.now),
+            )
+            parts.append([self._headroom_mw(corridor, way)[minutes] for way in SIGNS])
+        return dict(zip(SIGNS, np.hstack(parts), strict=True))
+
+    def _lacking_mw(self, headroom_mw: Floats, way: str, days: TimeGrid) -> Floats:
+        """By minute from today: sold reserve, with its margin, that the plan leaves no room for."""
+        kept_mw = self.positions.kept_free_mw(days, way)
+        return kept_mw - headroom_mw[: len(kept_mw)] * (1 + self._rules.power_margin)
 
     def _unheld_mw_hours(self, corridor: Corridor, actual: Schedule, requested_mw: Floats | None) -> float:
         """What the plan leaves no room for, or what the batteries' way back to it takes of the chargers."""
@@ -132,10 +132,10 @@ class ReserveFleet(PlannedFleet):
         baseline_mw = drawn_mw + (planned_mw - drawn_mw).clip(asked_mw.clip(max=0), asked_mw.clip(min=0))
         chargers_mw = corridor.charger_kwh[:, :minutes].sum(axis=0) * MW_PER_MINUTE_KWH
         for way, sign in SIGNS.items():
-            taken_mw = self.positions.kept_free_mw(self._today, way) - (
-                chargers_mw - sign * baseline_mw
-            ).clip(min=0)
-            lacking.append(np.maximum(self._lacking_mw(corridor, way), taken_mw).clip(min=0))
+            free_mw = (chargers_mw - sign * baseline_mw).clip(min=0)
+            taken_mw = self.positions.kept_free_mw(self._today, way) - free_mw
+            by_plan_mw = self._lacking_mw(self._headroom_mw(corridor, way), way, self._today)
+            lacking.append(np.maximum(by_plan_mw, taken_mw).clip(min=0))
         return float(np.sum(lacking)) / MINUTES_PER_HOUR
 
     def _capacity_prices(self, gate: Gate) -> Floats:

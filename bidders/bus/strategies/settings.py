@@ -37,8 +37,8 @@ class StrategySettings(BusFleetSettings):
     capacity_bid_price: float | None = Field(
         None,
         ge=0,
-        description="What reserve capacity is bid at, per MW and hour. Without it, `reserve_cost`, or under "
-        "pay-as-bid the expected price.",
+        description="What reserve capacity is bid at, per MW and hour, and at least `reserve_cost`. Without "
+        "it, that cost, or under pay-as-bid the expected price.",
     )
     afrr_capacity: bool = Field(
         True, description="`day_ahead_afrr` offers capacity too. If false, it makes free energy bids only."
@@ -75,7 +75,8 @@ class StrategySettings(BusFleetSettings):
         curve = CURVES[self.curve]
         return float(curve.cost_per_kwh(self.battery_cost_per_kwh, 1 - self.soc_min, 1 - self.soc_max))
 
-    def spread(self, way: str) -> float:
-        """What aFRR energy is bid at, less the day-ahead price."""
-        own = self.up_spread if way == "up" else self.down_spread
-        return (self.activation_spread if own is None else own) * (1 if way == "up" else -1)
+    @property
+    def spreads(self) -> tuple[float, float]:
+        """How far above (up) and below (down) the day-ahead price aFRR energy is bid."""
+        usual, up, down = self.activation_spread, self.up_spread, self.down_spread
+        return usual if up is None else up, usual if down is None else down

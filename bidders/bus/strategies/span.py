@@ -9,6 +9,7 @@ from bidders.vehicles.days import FleetDays
 from bidders.vehicles.feasibility import explain, short_alone
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints
+from clearing.grid import TimeGrid
 
 
 class Span:
@@ -37,6 +38,11 @@ class Span:
     def present(self, until: int) -> Ints:
         return self.timetable.present(self.now, self.days.edges[until])
 
+    def grid(self, first: int, until: int) -> TimeGrid:
+        """The day-ahead periods from the day `first` up to the day `until`."""
+        days = self.context.days
+        return self.context.periods_of(TimeGrid(days[first].edges[:1].append(days[until - 1].edges[-1:])))
+
     def periods(self, until: int) -> Ints:
         return np.unique(self.context.span.edge_minutes.clip(self.now, self.days.edges[until])) - self.now
 
@@ -56,7 +62,7 @@ class Span:
 
     def check_feasible(self) -> None:
         """Raises the error that names who runs short, if anyone does."""
-        assert len(self._handover_kwh)
+        _ = self._handover_kwh
 
     @cached_property
     def _handover_kwh(self) -> Floats:

@@ -187,3 +187,29 @@ def test_a_fleet_that_sold_reserve_holds_to_an_even_plan_and_says_so(tmp_path):
     informed = under(fcr_case(tmp_path / "b", session, prices), "day_ahead_fcr")
     assert figures(informed)["energy_cost"] == pytest.approx(0.04 * 10, abs=1e-4)
     assert "days_off_prices" not in figures(informed)
+
+
+@pytest.mark.parametrize(("tomorrows_kwh", "sold_mw"), [(0, 0), (30, 0.06)])
+def test_a_product_of_two_days_is_held_on_both(tmp_path, tomorrows_kwh, sold_mw):
+    """A expects to charge today, while B holds the 60 kW. Tomorrow A holds them alone, and so cannot charge.
+
+    Downward energy taken before midnight needs planned charging tomorrow to take the place of: that of C.
+    """
+    rows = (
+        "A,2025-01-15 00:00,2025-01-17 04:00,50,170,400,60",
+        "B,2025-01-15 00:00,2025-01-15 04:00,50,50,100,60",
+        f"C,2025-01-15 22:00,2025-01-16 04:00,50,{50 + tomorrows_kwh},100,60",
+    )
+    expected = np.r_[50, 10, [50] * 24, 40, 50, 50, 50, 20, [50] * 19, 5, 50, 50, 50]
+    case = of_sessions(
+        tmp_path,
+        np.where(expected == 10, 50, expected),
+        *rows,
+        markets={"fcr": {"requirement_mw": 1, "product": "2d"}},
+        tables={"expected": series(expected, "h")},
+    )
+    with (case / "case.toml").open("a") as file:
+        file.write('[expectations]\nday_ahead = "expected.csv"\n')
+    result = under(case, "day_ahead_fcr")
+    assert offered_kw(result)[0] == pytest.approx(1000 * sold_mw, abs=1e-3)
+    assert "unheld_reserve_mw_hours" not in figures(result)

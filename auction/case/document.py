@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Final
 
-from auction.bundled_cases import find_case
+from auction.bundled_cases import CASE_FILE, find_case
 from auction.files import decode_text
 from clearing.errors import InputError
 
@@ -43,6 +43,10 @@ class Document:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path.name}: has format version {version}. Upgrade fleetclear to read it.")
         return cls(path.name, path.resolve().parent, content, text)
+
+    @property
+    def stem(self) -> str:
+        return self.folder.name if self.name == CASE_FILE else Path(self.name).stem
 
     def with_values(self, values: Mapping[str, Any]) -> "Document":
         """Set dotted keys; None removes one."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from auction.case.bidders import OTHER_PARTIES, LoadedBidder, bidder_settings, load_bidder
-from auction.case.day_ahead import DayAheadInputs, DayAheadSettings, load_day_ahead
+from auction.case.bidders import LoadedBidder, bidder_settings, load_bidder
+from auction.case.consistency import check_joint, check_markets, pools_of, warn_of_currencies
+from auction.case.day_ahead import DayAheadInputs, load_day_ahead
 from auction.case.document import Document
 from auction.case.expectations import KnownPrices, load_known_prices
 from auction.case.faults import Faults
@@ -15,11 +17,9 @@ from auction.case.reserve.directions import with_afrr_directions
 from auction.case.settings import CaseSettings
 from auction.case.time_span import make_span
 from auction.case.validation import validate
-from auction.files import CaseFiles, TimeSeries
+from auction.files import CaseFiles, FileRef, TimeSeries
 from bidders.settings import BidderSettings
-from clearing.errors import InputError
 from clearing.grid import TimeGrid, parse_minutes
-from clearing.joint import ReserveCall, unsupported
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Case:
     @property
     def pools(self) -> dict[str, str]:
         """Each member's aggregator."""
-        return _pools({name: bidder.settings for name, bidder in self.bidders.items()})
+        return pools_of({name: bidder.settings for name, bidder in self.bidders.items()})
 
     def resolved(self) -> dict[str, Any]:
         """The case with every default and preset written out."""
@@ -54,9 +54,8 @@ class Case:
 
 def load_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
     """`path` is a TOML file, a folder with case.toml, or a bundled name. `overrides` are by dotted key."""
-    from auction.study.document import (
-        read_study,
-    )  # a study file stands on its base case; that module needs this one
+    # A study file stands on its base case, so that module needs this one.
+    from auction.study.document import read_study
 
     return load_document(read_study(path).with_values(overrides or {}))
 
@@ -79,7 +78,7 @@ def check_settings(document: Document) -> tuple[CaseSettings, dict[str, BidderSe
             if isinstance(tables, dict) and isinstance(tables[name], dict):
                 bidders[name] = bidder_settings(name, tables[name], document)
     faults.raise_any()
-    _check_markets(settings, bidders, document)
+    check_markets(settings, bidders, document)
     return settings, bidders
 
 
@@ -107,23 +106,20 @@ def load_document(document: Document, files: CaseFiles | None = None) -> Case:
                 name, market, files, products[name], solver, settings.seed, reserve_zones
             )
             if market.joint and markets.day_ahead:
-                _check_joint(reserves[name], markets.day_ahead, files)
+                check_joint(reserves[name], markets.day_ahead, files)
     for name, table in bidder_tables.items():
         with faults.collected():
             bidders[name] = load_bidder(name, table, files, span, days)
     with faults.collected():
         known_prices = load_known_prices(settings, files, span) if bidder_tables else {}
-    if settings.settlement.imbalance_prices:
+    if ref := settings.settlement.imbalance_prices:
         with faults.collected():
-            imbalance_prices = files.series(settings.settlement.imbalance_prices, "imbalance_price")
+            imbalance_prices = _imbalance_prices(ref, files, span, set(zones.values()))
     faults.raise_any()
-    name = settings.title or (
-        document.folder.name if document.name == "case.toml" else Path(document.name).stem
-    )
-    warnings = tuple(files.warnings)
+    warn_of_currencies(settings, files)
     return Case(
-        name,
-        warnings,
+        settings.title or document.stem,
+        tuple(files.warnings),
         settings,
         span,
         days,
@@ -136,41 +132,9 @@ def load_document(document: Document, files: CaseFiles | None = None) -> Case:
     )
 
 
-def _check_joint(reserve: ReserveInputs, energy: DayAheadSettings, files: CaseFiles) -> None:
-    market = reserve.market
-    if faults := unsupported(ReserveCall(reserve.bids, market), energy):
-        raise InputError(*faults)
-    if market.rules.payment == "pay_as_bid":
-        files.warn(
-            f"markets.{market.name}: joint bids leave out the opportunity cost, so pay_as_bid does not pay it, "
-            'and generators and batteries can lose by holding reserve. Take payment = "pay_as_cleared" to pay it.'
-        )
-
-
-def _pools(bidders: Mapping[str, BidderSettings]) -> dict[str, str]:
-    return {name: pool for name, table in bidders.items() if (pool := getattr(table, "pool", None))}
-
-
-def _check_markets(settings: CaseSettings, bidders: Mapping[str, BidderSettings], document: Document) -> None:
-    markets = settings.markets
-    present = [*markets.reserves, *(["day_ahead"] if markets.day_ahead else [])]
-    faults = [
-        f"{document.place('markets.order')}: add {name}." for name in present if name not in markets.order
-    ]
-    for name, pool in _pools(bidders).items():
-        place = document.place(f"bidders.{name}.pool")
-        if pool in (*bidders, *OTHER_PARTIES):
-            faults.append(f'{place}: "{pool}" is taken. Give the aggregator a name of its own.')
-        if any(market.joint for market in markets.reserves.values()):
-            faults.append(f"{place}: pools cannot bid under joint clearing. Remove one of the two.")
-    if not present:
-        faults.append(
-            f"{document.name}: has no market. Add [markets.day_ahead], [markets.fcr] or [markets.afrr]."
-        )
-    elif not markets.day_ahead:
-        needy = [f"bidders.{name}" for name, table in bidders.items() if table.needs_energy_market]
-        needy += [f"markets.{name}.joint" for name, market in markets.reserves.items() if market.joint]
-        remedy = "needs a day-ahead market. Add [markets.day_ahead]; a file of `prices` is enough."
-        faults += [f"{document.place(key)}: {remedy}" for key in needy]
-    if faults:
-        raise InputError(*faults)
+def _imbalance_prices(ref: FileRef, files: CaseFiles, span: TimeGrid, zones: set[str]) -> TimeSeries:
+    """Any gap is named now, not in the middle of the run."""
+    series = files.series(ref, "imbalance_price")
+    for zone, way in product(sorted(zones), ("up", "down")):
+        series.on(span, zone if series.zones[1:] else None, way)
+    return series

@@ -34,12 +34,16 @@ def _joined(*parts: object) -> str:
     return ".".join(str(part) for part in parts if part != "")
 
 
-def _anchored(settings: Model, document: Document, key: str) -> Model:
+def _anchored(settings: Any, document: Document, key: str) -> Any:
+    if isinstance(settings, dict):
+        return {name: _anchored(value, document, _joined(key, name)) for name, value in settings.items()}
+    if not isinstance(settings, BaseModel):
+        return settings
     if isinstance(settings, FileRef) and document.was_set(f"{key}.path"):
         return settings.model_copy(update={"path": str(Path(settings.path).absolute())})
-    nested = {name: value for name, value in settings if isinstance(value, BaseModel)}
+    nested = {name: value for name, value in settings if isinstance(value, BaseModel | dict)}
     changed = {name: _anchored(value, document, _joined(key, name)) for name, value in nested.items()}
-    return settings.model_copy(update={name: new for name, new in changed.items() if new is not nested[name]})
+    return settings.model_copy(update={name: new for name, new in changed.items() if new != nested[name]})
 
 
 def _faults(

@@ -19,7 +19,6 @@ QUANTITIES = {
     "capacity_price": Column("capacity_price", "number", aliases=("price",)),
     "energy_price": Column("energy_price", "number", aliases=("price",)),
     "imbalance_price": Column("imbalance_price", "number", aliases=("price",)),
-    "mw": Column("mw", "number"),
     "imbalance_mw": Column("imbalance_mw", "number", aliases=("mw", "imbalance")),
     "share": Column("share", "number", minimum=0, maximum=1, aliases=("availability",)),
     "profile": Column("profile", "number", minimum=0, aliases=("share", "mw")),
@@ -66,7 +65,7 @@ def read_plain(sheet: Sheet, request: Request) -> Readings:
     capacity = request.quantity == "capacity_price"
     request.warn_of_idle_settings(["column", "timezone", *["price_per"] * capacity], "a plain time series")
     values = request.per_hour(values) if capacity else values
-    if request.quantity == "price" and 0 < np.abs(np.nan_to_num(values)).max(initial=0) < 1:
+    if "price" in request.quantity and not capacity and 0 < np.abs(np.nan_to_num(values)).max(initial=0) < 1:
         request.warn(
             f"{body.name}: every price is below 1. Prices are per MWh: multiply those per kWh by 1000."
         )

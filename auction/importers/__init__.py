@@ -42,5 +42,5 @@ def import_case(
     with staged(folder, replaceable=False) as stage:
         (stage / "case.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
         for name, table in imported.tables.items():
-            write_csv(table, stage / name, protect_names=False)
+            write_csv(table, stage / name)
     return imported.notes

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from auction.files import Column, Table, decode_text, read_sheets, to_table
+from auction.files import Column, Sheet, Table, read_sheets, read_text, to_table
 from auction.importers.imported import ImportedCase
 from clearing.errors import InputError
 
@@ -104,7 +104,7 @@ def read_fleet(path: Path) -> pd.DataFrame:
     """A sessions table. The file has one section a session, in MWh and MW."""
     parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#", ";"))
     try:
-        parser.read_string(decode_text(path.read_bytes(), path.name), path.name)
+        parser.read_string(read_text(path), path.name)
     except configparser.Error as error:
         raise InputError(f"{path.name}: is no INI file of sessions: {' '.join(str(error).split())}") from None
     if not parser.sections():
@@ -161,7 +161,7 @@ def read_market(
         Column("hour_ending", "time", clock=True),
         Column("day_ahead_price", "number"),
     ]
-    table = to_table(read_sheets(files["da.csv"])[0], columns)
+    table = to_table(_sheet(files["da.csv"]), columns)
     hours = table.frame["delivery_date"] + table.frame["hour_ending"]
     prices = (
         _during(table, hours, quarters[::4])[["day_ahead_price"]].set_axis(["price"], axis=1).reset_index()
@@ -169,14 +169,18 @@ def read_market(
     return scenarios[["scenario", "start", "direction", *_SERIES]], prices
 
 
-def _read_wide(path: Path, quarters: pd.DatetimeIndex) -> pd.DataFrame:
-    sheets = read_sheets(path)
-    if not sheets:
+def _sheet(path: Path) -> Sheet:
+    if not (sheets := read_sheets(path)):
         raise InputError(f"{path.name}: the file is empty. It needs a header and rows.")
+    return sheets[0]
+
+
+def _read_wide(path: Path, quarters: pd.DatetimeIndex) -> pd.DataFrame:
+    sheet = _sheet(path)
     names = dict.fromkeys(
-        key.upper() for keys in sheets[0].top_keys for key in keys if re.fullmatch(r"s\d+", key)
+        key.upper() for keys in sheet.top_keys for key in keys if re.fullmatch(r"s\d+", key)
     )
-    table = to_table(sheets[0], [Column("datetime", "time"), *(Column(name, "number") for name in names)])
+    table = to_table(sheet, [Column("datetime", "time"), *(Column(name, "number") for name in names)])
     return _during(table, table.frame["datetime"], quarters)[list(names)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auction.files import decode_text
+from auction.files import read_text
 from clearing.arrays import Floats
 from clearing.day_ahead.market import DEFAULT_PRICE_CAP
 from clearing.errors import InputError
@@ -48,10 +48,7 @@ def only_text(paths: list[Path], kind: str) -> tuple[str, str]:
     """The name and the text of the one file that an import takes."""
     if len(paths) != 1:
         raise InputError(f"Give one {kind}, not {len(paths)} files.")
-    try:
-        return paths[0].name, decode_text(paths[0].read_bytes(), paths[0].name)
-    except OSError as error:
-        raise InputError(f"{paths[0]}: cannot be read ({error.strerror}). Give a {kind}.") from None
+    return paths[0].name, read_text(paths[0])
 
 
 def load_price(*offers: list[dict[str, Any]]) -> float:

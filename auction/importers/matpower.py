@@ -65,6 +65,7 @@ def convert(paths: list[Path]) -> ImportedCase:
         "lines.csv": _lines(in_service("branch", "from", "to"), float(base[1]) if base else 0, notes),
         "links.csv": _links(in_service("dcline", "from", "to"), notes),
     }
+    made["links.csv"] = _with_islands(made["links.csv"], made["lines.csv"], buses["bus"], notes)
     made = {file: table for file, table in made.items() if len(table)}
     return ImportedCase(case_settings(START, 1, made, price_cap=price), made, notes)
 
@@ -199,3 +200,15 @@ def _links(dc_lines: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         .sum()
     )
     return limits.rename(columns={"pmin": "min_mw", "pmax": "max_mw"})
+
+
+def _with_islands(
+    links: pd.DataFrame, lines: pd.DataFrame, buses: pd.Series, notes: list[str]
+) -> pd.DataFrame:
+    """A case takes a zone that its network does not name for a misspelt one."""
+    joined = np.concatenate([table[["from", "to"]].to_numpy().ravel() for table in (lines, links)])
+    alone = buses[~buses.isin(joined)].astype(int)
+    if alone.empty or not len(joined):
+        return links
+    notes.append(f"{len(alone)} buses have no branch in service, and get a link with limits of 0.")
+    return pd.concat([links, pd.DataFrame({"from": alone, "to": joined[0], "min_mw": 0.0, "max_mw": 0.0})])

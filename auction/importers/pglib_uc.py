@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auction.case.time_span import MOST_DAYS
 from auction.importers.cost_curves import CLOCK, CostSteps, case_settings, load_price, only_text
 from auction.importers.imported import ImportedCase
 from clearing.errors import InputError
@@ -31,12 +32,18 @@ def convert(paths: list[Path]) -> ImportedCase:
         raise InputError(
             f"{name}, line {error.lineno}: is not JSON ({error.msg}). Give a PGLib-UC instance."
         ) from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{name}: is nested too deeply, or has an endless number. Give a PGLib-UC instance."
+        ) from None
     date = re.search(r"\d{4}-\d\d-\d\d", name)
     start = pd.to_datetime(date[0] if date else "", errors="coerce")
     start, notes = pd.Timestamp("2025-01-01") if pd.isna(start) else start, list(_NOTES)
     place = "the top level"
     try:
         hours, units, orders = int(instance["time_periods"]), [], []
+        if not 0 < hours <= 24 * MOST_DAYS:
+            raise ValueError
         starts = pd.date_range(start, periods=hours, freq="h").strftime(CLOCK)
         for place, plant in instance["thermal_generators"].items():
             units += _unit_rows(place, plant, notes)
@@ -46,7 +53,7 @@ def convert(paths: list[Path]) -> ImportedCase:
         orders.append(_steps("demand", "buy", starts, price, instance["demand"]))
     except KeyError as error:
         raise InputError(f"{name}, {place}: the key {error} is missing. Give a PGLib-UC instance.") from None
-    except (TypeError, ValueError, AttributeError, IndexError):
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError):
         raise InputError(
             f"{name}, {place}: a value has the wrong type or length. Give a PGLib-UC instance."
         ) from None

@@ -11,11 +11,9 @@ from pyarrow import csv
 _DECIMALS = 9
 
 
-def write_csv(table: pd.DataFrame, path: Path, protect_names: bool = True) -> None:
-    """Without `protect_names`, a name such as `=1+1` is written as it is, for tables that are read again."""
-    columns = {str(name): _column(table[name], protect_names) for name in table}
-    names = pa.array(list(columns), pa.string())
-    names = _as_text(names) if protect_names else names
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    columns = {str(name): _column(table[name]) for name in table}
+    names = _as_text(pa.array(list(columns), pa.string()))
     texts = [names, *(column for column in columns.values() if pa.types.is_large_string(column.type))]
     needs_quotes = any(pc.any(pc.match_substring_regex(text, '[",\r\n]')).as_py() for text in texts)
     style = "needed" if needs_quotes else "none"
@@ -23,7 +21,7 @@ def write_csv(table: pd.DataFrame, path: Path, protect_names: bool = True) -> No
     csv.write_csv(pa.table(list(columns.values()), names=names.to_pylist()), str(path), options)
 
 
-def _column(values: pd.Series, protect_names: bool) -> pa.Array:
+def _column(values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.DatetimeTZDtype):
         codes, instants = pd.factorize(values)
         return pa.array(_iso(instants), pa.large_string()).take(pa.array(codes, mask=codes < 0))
@@ -33,7 +31,7 @@ def _column(values: pd.Series, protect_names: bool) -> pa.Array:
         return pa.array(values)
     text = pa.array(values.astype("str"), pa.large_string())
     text = pc.if_else(pc.equal(text, ""), None, text)
-    return _as_text(text) if protect_names else text
+    return _as_text(text)
 
 
 def _as_text(names: pa.Array) -> pa.Array:

@@ -3,7 +3,7 @@
 import pytest
 
 import auction
-from tests.cases import DAY, fleet, price_taker, run_case, trips
+from tests.cases import DAY, awarded_mw, fleet, price_taker, run_case, trips
 
 
 @pytest.fixture
@@ -85,6 +85,45 @@ def test_a_path_that_is_set_is_relative_to_the_working_folder(case, tmp_path, mo
     assert run_case(case).prices["price"].tolist() == [10, 20]
     assert run_case(case, markets__day_ahead__prices="prices.csv").prices["price"].tolist() == [7, 8]
     assert run_case(case, markets__day_ahead__prices__decimal=".").prices["price"].tolist() == [10, 20]
+
+
+def test_a_portfolios_profile_is_a_share_and_can_be_set_from_the_working_folder(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "wind.csv").write_text(f"start,share\n{DAY} 00:00,0.5\n{DAY} 01:00,0.25\n")
+    plant = {"type": "vpp", "assets": {"wind": {"kind": "generator", "mw": 4, "profile": "wind.csv"}}}
+    assert awarded_mw(run_case(case, bidders__plant=plant), "plant") == pytest.approx([-2, -1])
+
+
+@pytest.mark.parametrize(("mw", "warned"), [(1, False), (400, True)])
+def test_a_profile_in_megawatts_that_multiplies_megawatts_is_warned_of(case, mw, warned):
+    (case / "town.csv").write_text(f"start,mw\n{DAY} 00:00,380\n{DAY} 01:00,420\n")
+    loaded = auction.load_case(
+        case, {"bidders.town": {"type": "load", "mw": mw, "profile": str(case / "town.csv")}}
+    )
+    assert any("168,000 MW" in text for text in loaded.warnings) == bool(loaded.warnings) == warned
+
+
+def test_a_gap_in_the_imbalance_prices_is_named_before_the_run(case):
+    (case / "gap.csv").write_text(f"start,price\n{DAY} 00:00,7\n{DAY} 01:00,\n")
+    (fault,) = faults(case, settlement__imbalance_prices=str(case / "gap.csv"))
+    assert f"line 3: no imbalance_price from {DAY} 01:00" in fault
+
+
+@pytest.mark.parametrize(("currency", "warned"), [("USD", True), ("eur", False), ("€", False), ("", False)])
+def test_prices_in_another_currency_are_warned_of(case, currency, warned):
+    (case / "prices.csv").write_text(f"start,price [EUR/MWh]\n{DAY} 00:00,7\n{DAY} 01:00,8\n")
+    warnings = auction.load_case(case, {"currency": currency}).warnings
+    assert any("prices.csv in EUR" in text for text in warnings) == bool(warnings) == warned
+
+
+def test_reserve_prices_per_kilowatt_hour_and_kilowatts_are_warned_of(case):
+    (case / "bids.csv").write_text(f"id,start,price,mw\na,{DAY} 00:00,5,250000\n")
+    (case / "late.csv").write_text(f"start,price\n{DAY} 00:00,0.07\n{DAY} 01:00,0.08\n")
+    fcr = {"bids": str(case / "bids.csv"), "requirement_mw": 5}
+    loaded = auction.load_case(
+        case, {"markets.fcr": fcr, "settlement.imbalance_prices": str(case / "late.csv")}
+    )
+    assert "not in kW" in loaded.warnings[0] and "per kWh" in loaded.warnings[1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -15,6 +15,7 @@ from clearing.arrays import Floats
 from clearing.errors import InputError
 
 Profile = tuple[NonNegativeFloat, ...] | FileRef | None
+_MOST_USUAL_FACTOR = 5
 _FORMS = "a file, or a list that divides every day evenly by the clock, such as 24 values."
 
 
@@ -27,7 +28,7 @@ class LoadTable(LoadSettings):
 
 
 def load_generator(settings: GeneratorTable, source: Source) -> LoadedBidder:
-    availability = profile_by_period(settings.availability, source, "availability")
+    availability = profile_by_period(settings.availability, source, "availability", "share")
     if availability.max() > 1 + 1e-9:
         raise InputError(
             f"{source.key}.availability: reaches {availability.max():g}. Write shares, at most 1."
@@ -39,18 +40,21 @@ def load_generator(settings: GeneratorTable, source: Source) -> LoadedBidder:
 
 def load_load(settings: LoadTable, source: Source) -> LoadedBidder:
     profile = profile_by_period(settings.profile, source, "profile")
+    warn_of_megawatts(profile, settings.mw or sum(step.mw for step in settings.steps), source)
     return LoadedBidder(settings, partial(Load, source.name, settings, profile=profile))
 
 
-def profile_by_period(profile: Profile, source: Source, key: str) -> Floats:
-    span = source.span
+def profile_by_period(profile: Profile, source: Source, key: str, quantity: str = "profile") -> Floats:
     if profile is None:
-        return np.ones(span.size)
+        return np.ones(source.span.size)
     if isinstance(profile, FileRef):
-        values = source.files.series(profile, "share" if key == "availability" else "mw").on(span)
-        if values.min() < 0:
-            raise InputError(
-                f"{profile.path}: is negative at {span.label(int(values.argmin()))}. Write zero or more."
-            )
-        return values
-    return daily_pattern(profile, span, f"{source.key}.{key}")
+        return source.files.series(profile, quantity).on(source.span)
+    return daily_pattern(profile, source.span, f"{source.key}.{key}")
+
+
+def warn_of_megawatts(profile: Floats, mw: float, source: Source) -> None:
+    if mw > 1 and profile.mean() > _MOST_USUAL_FACTOR:
+        source.files.warn(
+            f"{source.key}.profile: multiplies its {mw:g} MW, to as much as {mw * profile.max():,.0f} MW. "
+            "If the profile is in MW already, set mw = 1."
+        )

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from auction.case.day_ahead.periods import first_alike, periods_of
+from auction.case.faults import Faults
 from auction.files import CaseFiles, Column, FileRef, Table
-from clearing.errors import InputError
 from clearing.grid import TimeGrid
 from clearing.network import Network
 
@@ -19,9 +19,9 @@ def read_network(
 ) -> Network | None:
     """Links, then lines, each sorted by their ends."""
     parts: list[Network] = []
-    faults: list[str] = []
+    faults = Faults()
     for ref, columns, read in ((links, LINK_COLUMNS, _links), (lines, LINE_COLUMNS, _lines)):
-        try:
+        with faults.collected():
             if ref is not None:
                 table = files.table(ref, columns)
                 loop = table.frame["from"] == table.frame["to"]
@@ -29,10 +29,7 @@ def read_network(
                     loop, lambda _: "it leads back to where it starts. Name two different zones.", "to"
                 )
                 parts.append(read(table, span, files))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(*faults)
+    faults.raise_any()
     if not any(parts):
         return None
     return Network(

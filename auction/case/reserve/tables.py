@@ -14,6 +14,7 @@ from clearing.parties import TSO
 from clearing.reserve import FreeBids, Requirement, ReserveMarket
 from clearing.reserve.market import EVERY_DIRECTION, EVERY_PERIOD
 
+_MOST_USUAL_MW = 20_000
 _DIRECTIONS = ("up", "down", "symmetric")
 _END = Column("end", "time", default=None)
 _ZONE = Column("zone", "text", default=DEFAULT_ZONE)
@@ -172,6 +173,8 @@ def _offers(
     frame = table.frame
     if frame.empty:
         files.warn(f"{table.name}: has no bids under its header.")
+    if frame["mw"].max() > _MOST_USUAL_MW:
+        files.warn(f"{table.name}: a bid exceeds {_MOST_USUAL_MW:,} MW. Volumes are in MW, not in kW.")
     frame["bidder"] = frame["bidder"].where(frame["bidder"] != "", frame["id"])
     table.flag(
         frame["bidder"].isin([TSO, *simulated]),

@@ -133,7 +133,7 @@ def _bids(body: Body, products: Products, auctions: pd.DataFrame) -> pd.DataFram
     return rows
 
 
-def _tenders(body: Body, _: Products, auctions: pd.DataFrame) -> pd.DataFrame:
+def _tenders(body: Body, products: Products, auctions: pd.DataFrame) -> pd.DataFrame:
     """Adds level (block or country), demand, export_limit and core_portion."""
     columns: dict[tuple[str, str], dict[str, Floats]] = {}
     for at, found in _parts(body, _LIMITS).items():

@@ -13,31 +13,8 @@ from clearing.grid import MINUTE
 HOUR = pd.Timedelta(hours=1)
 _RECHARGE_SLACK = 1.25  # so that even the last bus has a choice of when to charge
 # Made up, by the hour of the clock: a night trough, a morning peak, a midday dip and an evening peak.
-_PRICES = (
-    62,
-    55,
-    50,
-    48,
-    51,
-    60,
-    82,
-    105,
-    112,
-    96,
-    80,
-    70,
-    64,
-    61,
-    66,
-    76,
-    94,
-    122,
-    138,
-    128,
-    108,
-    92,
-    80,
-    69,
+_PRICES = np.ravel(
+    [[62, 55, 50, 48, 51, 60, 82, 105, 112, 96, 80, 70], [64, 61, 66, 76, 94, 122, 138, 128, 108, 92, 80, 69]]
 )
 
 
@@ -74,4 +51,4 @@ def spelled(instant: pd.Timestamp) -> str:
 def synthetic_prices(start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """They run a day past the span on both sides, so that it can be widened."""
     starts = pd.date_range(start - 24 * HOUR, end + 24 * HOUR, freq="h", inclusive="left")
-    return pd.DataFrame({"start": starts, "price": np.array(_PRICES)[starts.hour]})
+    return pd.DataFrame({"start": starts, "price": _PRICES[starts.hour]})

@@ -9,6 +9,7 @@ from clearing.arrays import ends_run, running_total_by, spread, starts_run
 from clearing.errors import InputError
 
 DAY_S = 86_400
+MOST_RUNS = 500_000
 _STOP_TIMES = [
     Column("trip_id", "text"),
     Column("arrival_time", "text", ""),
@@ -91,6 +92,10 @@ def with_runs(feed: Feed, trips: pd.DataFrame) -> pd.DataFrame:
         table.flag(closes < opens, lambda _: "it is before start_time. Write 25:00:00 for 01:00.", "end_time")
         table.raise_faults()
         count = np.ceil((closes - opens) / headway_s).clip(lower=1).to_numpy(dtype=np.int64)
+        if count.sum() > MOST_RUNS:
+            raise InputError(
+                f"{table.name}: makes over {MOST_RUNS:,} runs a day. Write headway_secs in seconds."
+            )
         window, turn = spread(0 * count, count)
         runs = trips.loc[table.frame["trip_id"].iloc[window]]
         departure_s = opens.to_numpy()[window] + np.round(turn * headway_s[window])

@@ -144,6 +144,10 @@ FAULTS = [
         'line 2, column zone: .*"NORD", "SUD"',
     ),
     ({"orders": orders(STEP), "links": LINKS + "A,B,0,1,\n"}, "orders.csv, line 2, column zone"),
+    (
+        {"orders": orders(STEP + ",,,Nroth"), "links": LINKS + "North,South,0,1,\n"},
+        'line 2, column zone: the zone "Nroth" is not known',
+    ),
     ({"links": LINKS + "A,B,2,1,\n"}, "links.csv, line 2, column min_mw: it lies above max_mw"),
     ({"links": LINKS + "A,A,0,1,\n"}, "links.csv, line 2, column to"),
     ({"links": LINKS + "A,B,0,1,\nA,B,0,2,\n"}, "links.csv, line 3: line 2 already gives"),
@@ -182,6 +186,13 @@ def test_a_bidder_in_an_unknown_zone_is_a_fault(tmp_path):
 )
 def test_likely_slips_are_warned_of(tmp_path, rows, warning):
     assert any(warning in text for text in case(tmp_path, orders=orders(*rows)).warnings)
+
+
+def test_an_island_that_can_trade_does_and_a_link_to_nowhere_is_warned_of(tmp_path):
+    book = orders(STEP + ",,,A", f"own,sell,{T0},30,9,,,B", f"d,buy,{T0},90,5,,,B")
+    result = run(tmp_path, T1, orders=book, links=LINKS + "A,Bee,-9,9,\n")
+    assert awarded(result) == {"s": 0, "own": 5, "d": 5}
+    assert any('"Bee" has no bid and leads nowhere' in text for text in result.summary["warnings"])
 
 
 @pytest.mark.parametrize("table", ["orders", "links", "lines", "units"])

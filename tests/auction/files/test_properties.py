@@ -135,5 +135,5 @@ def test_no_period_length_and_no_order_of_rows_changes_the_energy(
     rows = [f"{start.isoformat()},{value}\n" for start, value in zip(starts, mw, strict=True)]
     random.shuffle(rows)
     periods = grid("2025-10-26", 5, period_minutes)
-    energy = folder.series("start,mw\n" + "".join(rows), "mw").on(periods) @ periods.hours
+    energy = folder.series("start,mw\n" + "".join(rows), "imbalance_mw").on(periods) @ periods.hours
     assert energy == pytest.approx(sum(mw) * row_minutes / 60, abs=1e-9)

@@ -120,3 +120,28 @@ def test_the_first_hours_of_rts_gmlc_clear(data, tmp_path):
     path = data / "networks" / "pglib_uc_rts_gmlc_2020-01-27.json"
     result, _, _ = imported("pglib-uc", path, tmp_path, **{"time.end": "2020-01-27 04:00"})
     assert result.awards["id"].nunique() == 73 + 81 + 1
+
+
+def test_a_bus_that_no_branch_reaches_is_an_island_without_supply(tmp_path):
+    (tmp_path / "three.m").write_text(TWO_BUSES.replace("3, 4, 50", "3, 1, 50"))
+    import_case("matpower", [tmp_path / "three.m"], tmp_path / "case")
+    awards = auction.run(auction.load_case(tmp_path / "case")).awards.set_index("id")["awarded_mw"]
+    assert (awards["load_2"], awards["load_3"]) == approx((100, 0))
+
+
+def test_a_name_like_a_formula_stays_text_in_the_tables_and_comes_back(tmp_path):
+    instance = {"time_periods": 1, "demand": [5], "thermal_generators": {}}
+    instance["renewable_generators"] = {"=1+1": {"power_output_maximum": [9]}}
+    (tmp_path / "one.json").write_text(json.dumps(instance))
+    import_case("pglib-uc", [tmp_path / "one.json"], tmp_path / "case")
+    assert "\n'=1+1," in (tmp_path / "case" / "orders.csv").read_text()
+    assert set(auction.run(auction.load_case(tmp_path / "case")).awards["id"]) == {"=1+1", "demand"}
+
+
+@pytest.mark.parametrize(
+    "text", ["[" * 100_000, '{"time_periods": 1e12, "demand": [1]}'], ids=["deep", "long"]
+)
+def test_an_absurd_instance_is_refused(tmp_path, text):
+    (tmp_path / "one.json").write_text(text)
+    with pytest.raises(InputError, match="Give a PGLib-UC instance"):
+        import_case("pglib-uc", [tmp_path / "one.json"], tmp_path / "case")

@@ -1,6 +1,5 @@
 """A file reader that parses each file once in a process, however many runs name it."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from auction.files import CaseFiles, Column, FileRef, Table, TimeSeries
 from auction.study.cargo import Manifest
 
 _MOST_KEPT = 64
-_parsed: OrderedDict[str, tuple[Any, list[str]]] = OrderedDict()
+_parsed: dict[str, tuple[Any, list[str]]] = {}  # the one last used comes last
 
 
 class CachedFiles(CaseFiles):
@@ -33,13 +32,14 @@ class CachedFiles(CaseFiles):
         ref = FileRef.model_validate(ref)
         content = [item for item in self._manifest.items() if f"{item[0]}/".startswith(f"{ref.path}/")]
         key = repr((content or self._manifest, ref, reading, self.timezone, self.options))
-        if key not in _parsed:
+        # Held here, since another study that ends on this worker may empty the cache at any moment.
+        if (kept := _parsed.pop(key, None)) is None:
             files = CaseFiles(self.folder, self.timezone, self.options)
-            _parsed[key] = read(files), files.warnings
-            if len(_parsed) > _MOST_KEPT:
-                _parsed.popitem(last=False)
-        _parsed.move_to_end(key)
-        value, warnings = _parsed[key]
+            kept = read(files), files.warnings
+        _parsed[key] = kept
+        for oldest in list(_parsed)[:-_MOST_KEPT]:
+            _parsed.pop(oldest, None)
+        value, warnings = kept
         for text in warnings:
             self.warn(text)
         return value

@@ -19,6 +19,7 @@ from auction.study.store import code_digest
 from clearing.errors import InputError
 
 _MOST_SUBMITTED = 1024
+_SHIPMENTS = 3
 _POLL_S = 0.5
 _PATIENCE_S = 300  # for a cluster that has no worker
 _SAME_VERSIONS = "Install the same fleetclear and libraries on the scheduler and on every worker."
@@ -33,6 +34,7 @@ class _Shipment(WorkerPlugin):
     def setup(self, worker: Worker) -> None:
         self.depot = Depot(self._blobs, worker.local_directory)
         self._blobs = {}
+        self.code = code_digest()  # now, while the files on disk are still those that were imported
 
     def teardown(self, worker: Worker) -> None:
         self.depot.close()
@@ -46,7 +48,8 @@ def _work(job: Job, key: str, study: str) -> tuple[Outcome, str]:
         if days < job.span.days:
             worker.log_event(study, [key, days])
 
-    return execute(job, cast(_Shipment, worker.plugins[study]).depot, day_done), code_digest()
+    shipment = cast(_Shipment, worker.plugins[study])
+    return execute(job, shipment.depot, day_done), shipment.code
 
 
 class Dispatcher:
@@ -56,18 +59,14 @@ class Dispatcher:
         self, client: Client, local: LocalWorkers | None, days_done: Callable[[str, int], None]
     ) -> None:
         self._client, self._local, self._days_done = client, local, days_done
-        self._name = f"fleetclear-{uuid.uuid4().hex}"
+        self._name = ""
         self._last_seen = time.monotonic()
 
     def run(self, jobs: Mapping[str, Job], blobs: Mapping[str, bytes]) -> Iterator[tuple[str, Outcome, bool]]:
         """Each job's key and outcome, and whether that may be stored. Ends early if the cluster is gone."""
-        client = self._client
         try:
-            client.register_plugin(_Shipment(blobs), name=self._name)
-        except Exception as error:
-            raise InputError(f"the cluster cannot take the study: {error!r}. {_SAME_VERSIONS}") from None
-        client.subscribe_topic(self._name, lambda event: self._days_done(*event[1]))
-        try:
+            self._ship(blobs)
+            self._client.subscribe_topic(self._name, lambda event: self._days_done(*event[1]))
             lost = {}
             for key, answer in self._answers(jobs, _MOST_SUBMITTED):
                 if isinstance(answer, KilledWorker):
@@ -78,9 +77,27 @@ class Dispatcher:
             for key, answer in self._answers(lost, 1):
                 yield key, *self._judged(answer)
         finally:
-            if client.status == "running":
-                with suppress(Exception):
-                    client.unregister_worker_plugin(self._name)
+            self._withdraw()
+
+    def _ship(self, blobs: Mapping[str, bytes]) -> None:
+        """Dask fails the whole shipment if one worker leaves meanwhile, so it is sent again."""
+        for attempts_left in reversed(range(_SHIPMENTS)):
+            self._name = f"fleetclear-{uuid.uuid4().hex}"
+            try:
+                self._client.register_plugin(_Shipment(blobs), name=self._name)
+                return
+            except Exception as error:
+                is_lost = isinstance(error, OSError)
+                if not (is_lost and attempts_left):
+                    remedy = "Check the workers' logs and disks." if is_lost else _SAME_VERSIONS
+                    raise InputError(f"the cluster cannot take the study: {error!r}. {remedy}") from None
+            self._withdraw()
+
+    def _withdraw(self) -> None:
+        """The scheduler keeps even a failed shipment, and would send it to every worker that joins."""
+        if self._client.status == "running":
+            with suppress(Exception):
+                self._client.unregister_worker_plugin(self._name)
 
     def _answers(self, jobs: Mapping[str, Job], at_once: int) -> Iterator[tuple[str, Any]]:
         waiting, running = iter(jobs.items()), dict[Future, str]()

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
+from auction.case.bidders.own import importing_from
 from clearing.errors import InputError
 
 OUR_PACKAGES = ("auction", "bidders", "clearing")
@@ -52,11 +53,10 @@ def fresh_modules(folder: Path, names: Collection[str]) -> Iterator[None]:
         return {name: sys.modules.pop(name) for name in loaded}
 
     before = take_out()
-    sys.path.insert(0, str(folder))
     try:
-        yield
+        with importing_from(folder):
+            yield
     finally:
-        sys.path.remove(str(folder))
         take_out()
         sys.modules.update(before)
 

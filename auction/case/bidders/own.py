@@ -2,6 +2,8 @@
 
 import importlib
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,18 +24,26 @@ class OwnTable(BidderSettings):
 def load_own(settings: BidderSettings, source: Source) -> LoadedBidder:
     """The module is looked for beside the case file, in the working folder, and among installed packages."""
     module, _, attribute = settings.type.partition(":")
-    before = list(sys.path)
-    sys.path[:0] = [str(source.files.folder), str(Path.cwd())]
     importlib.invalidate_caches()
     try:
-        kind = getattr(importlib.import_module(module), attribute)
+        with importing_from(source.files.folder, Path.cwd()):
+            kind = getattr(importlib.import_module(module), attribute)
     except Exception as error:
         raise InputError(f"{source.key}.type: cannot load {settings.type}: {error!r}.") from None
-    finally:
-        sys.path[:] = before
     if not (isinstance(kind, type) and Bidder in kind.__mro__):
         raise InputError(f"{source.key}.type: {settings.type} must be a subclass of bidders.Bidder.")
     return LoadedBidder(settings, partial(_build, kind, source.name, settings))
+
+
+@contextmanager
+def importing_from(*folders: Path) -> Iterator[None]:
+    """The path is swapped, never edited: another thread that is searching it would skip an entry."""
+    before = sys.path
+    sys.path = [*map(str, folders), *before]
+    try:
+        yield
+    finally:
+        sys.path = before
 
 
 def _build(kind: Any, name: str, settings: BidderSettings, context: Context) -> Bidder:

@@ -7,11 +7,14 @@ import sys
 import time
 from contextlib import contextmanager, nullcontext
 
+import dask
 import psutil
 import pytest
+from distributed import LocalCluster
 
 import auction
-from auction.study import cluster
+from auction.study import cached_files, cluster, dispatch
+from auction.study.local_worker import QUIET
 from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, study, write
 
 CASE = f"""{TENDER}bids = "bids.csv"{SELLERS.replace("noise = 0", "noise = 9")}crash_on = 0
@@ -138,3 +141,61 @@ def test_a_cluster_started_apart_needs_no_shared_disk(case, expected, tmp_path, 
     monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
     with pytest.raises(auction.InputError, match="no dask scheduler answers"):
         auction.run_study(loaded, scheduler=address)
+
+
+@pytest.fixture
+def two_workers(tmp_path):
+    """In this process, so that a test can reach into them."""
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    options |= {"n_workers": 2, "threads_per_worker": 1, "scheduler_kwargs": {"dashboard": False}}
+    with (
+        dask.config.set(QUIET | {"temporary-directory": str(tmp_path)}),
+        LocalCluster(processes=False, memory_limit=0, **options) as running,
+    ):
+        yield running
+
+
+def test_a_worker_that_leaves_while_the_files_are_sent_changes_nothing(case, expected, two_workers):
+    leaving = two_workers.workers[0]
+
+    async def leave(comm, **_):
+        await leaving.close()
+        comm.abort()
+
+    leaving.handlers["plugin-add"] = leave
+    result = auction.run_study(auction.load_study(case), scheduler=two_workers.scheduler_address)
+    assert_identical(result, expected)
+    assert len(two_workers.scheduler.workers) == 1
+
+
+def test_a_study_that_a_cluster_refuses_leaves_nothing_on_it(case, two_workers, monkeypatch):
+    before = set(two_workers.scheduler.worker_plugins)
+    monkeypatch.setattr(dispatch, "Depot", lambda *_: 1 / 0)
+    with pytest.raises(auction.InputError, match="cannot take the study"):
+        auction.run_study(auction.load_study(case), scheduler=two_workers.scheduler_address)
+    assert set(two_workers.scheduler.worker_plugins) == before
+
+
+def test_a_run_leaves_the_import_path_whole_for_a_workers_other_threads(case):
+    before, searches = list(sys.path), []
+    spy = "import sys\nSCALE = 1\nsys.modules['pytest'].begin_search()"
+
+    def begin_search():
+        search = iter(sys.path)
+        searches.append(([next(search)], search))
+
+    (case / "seller_sizes.py").write_text(spy)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pytest, "begin_search", begin_search, raising=False)
+        study(case, days=1, seeds=1)
+    assert searches
+    assert all([*seen, *rest][-len(before) :] == before for seen, rest in searches)
+
+
+def test_a_study_that_ends_on_the_same_worker_disturbs_no_run(case, monkeypatch):
+    class EmptiedAtOnce(dict):
+        def __setitem__(self, key, value):
+            pass
+
+    monkeypatch.setattr(cached_files, "_parsed", EmptiedAtOnce())
+    assert study(case, days=1, seeds=1).failures == []

@@ -20,6 +20,13 @@ def total_by(group: Ints, values: NDArray, size: int) -> Floats:
     return np.bincount(group, weights=values, minlength=size).astype(np.float64)
 
 
+def highest_by(group: Ints, values: Floats, size: int) -> Floats:
+    """Each group's largest value; minus infinity where it has none."""
+    highest = np.full(size, -np.inf)
+    np.maximum.at(highest, group, values)
+    return highest
+
+
 def starts_run(*keys: NDArray) -> Flags:
     """Mark each row in which any of the keys differs from the row before."""
     changed = np.zeros(len(keys[0]), dtype=bool)
@@ -39,3 +46,8 @@ def running_total_by(group: Ints, values: NDArray) -> NDArray:
     total = np.cumsum(values)
     first = starts_run(group)
     return total - (total - values)[first][np.cumsum(first) - 1]
+
+
+def least_from_here(table: NDArray) -> NDArray:
+    """In each row, the smallest value from each column up to the last."""
+    return np.minimum.accumulate(table[:, ::-1], axis=1)[:, ::-1]

@@ -1,7 +1,7 @@
 """What all settings share: they are frozen, finite, and refuse unknown keys."""
 
 import math
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -35,6 +35,7 @@ def _checked_duration(text: str) -> str:
 
 
 Duration = Annotated[str, AfterValidator(_checked_duration)]
+Payment = Literal["pay_as_cleared", "pay_as_bid"]
 
 
 class SolverSettings(Settings):

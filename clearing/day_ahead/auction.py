@@ -14,6 +14,7 @@ from clearing.day_ahead.curves import Curves
 from clearing.day_ahead.market import DayAheadMarket
 from clearing.day_ahead.status import Status
 from clearing.errors import InputError
+from clearing.rounding import is_off_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,13 +125,12 @@ class Auction:
     def refusal(self) -> Ints:
         """The `Status` with which the rules refuse each row, or 0. One bad row refuses its whole block."""
         market, blocks = self.market, self.blocks
-        steps = self.mw / (market.rules.bid_step_mw or np.inf)
         largest_mw = self._largest_in_block(self.mw)
         broken = {
             Status.above_price_cap: self._largest_in_block(self.price > market.price_cap),
             Status.below_price_floor: self._largest_in_block(self.price < market.price_floor),
             Status.below_min_bid: (largest_mw > 0) & (largest_mw < market.rules.min_bid_mw - 1e-9),
-            Status.off_bid_step: self._largest_in_block(abs(steps - np.rint(steps)) > 1e-6),
+            Status.off_bid_step: self._largest_in_block(is_off_step(self.mw, market.rules.bid_step_mw)),
         }
         refusal = np.select(list(broken.values()), list(broken), 0)
         if len(blocks):

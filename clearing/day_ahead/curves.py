@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.arrays import Flags, Floats, Ints, starts_run, total_by
-
-MWH_TOLERANCE = 1e-6
+from clearing.units import CRUMB_MWH
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +66,8 @@ class Curves:
     def price_interval(self, net_mwh: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest price at which each node's steps want these net supplies."""
         beyond = self.end_mwh - net_mwh[self.node]
-        entered = self.first[:-1] + self.by_node(beyond - self.mwh < -MWH_TOLERANCE).astype(int)
-        unfinished = self.first[:-1] + self.by_node(beyond <= MWH_TOLERANCE).astype(int)
+        entered = self.first[:-1] + self.by_node(beyond - self.mwh < -CRUMB_MWH).astype(int)
+        unfinished = self.first[:-1] + self.by_node(beyond <= CRUMB_MWH).astype(int)
         price = np.append(self.price, np.nan)
         lowest = np.where(entered > self.first[:-1], price[entered - 1], -np.inf)
         return lowest, np.where(unfinished < self.first[1:], price[unfinished], np.inf)

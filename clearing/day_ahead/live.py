@@ -65,9 +65,7 @@ class LiveAuction:
 
     def add_slack(self, supply_mwh: float, welfare: float) -> Ints:
         """An unbounded column for each node."""
-        count = len(self.balance)
-        entries = np.full(count, float(supply_mwh)), self.balance, np.arange(count + 1)
-        return self.program.add_matrix_columns(sparse.csc_array(entries), 0, np.inf, welfare)
+        return self.program.add_columns_to(self.balance, supply_mwh, welfare)
 
     def hold(self, arrays: Arrays) -> None:
         """Take the columns' bounds from `arrays`."""

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from clearing.arrays import Floats
 from clearing.grid import TimeGrid
 from clearing.network import Network
-from clearing.settings import Duration, Settings, SolverSettings
+from clearing.settings import Duration, Payment, Settings, SolverSettings
 
 DEFAULT_PRICE_CAP = 4000.0
 DEFAULT_PRICE_FLOOR = -500.0
@@ -24,7 +24,7 @@ class DayAheadRules(Settings):
         description="`european` accepts no block or unit at a loss. The others take the best welfare, "
         "differ in their prices, and make losers whole.",
     )
-    payment: Literal["pay_as_cleared", "pay_as_bid"] = Field(
+    payment: Payment = Field(
         "pay_as_cleared", description="Whether orders and units settle at the zone's price or at their own."
     )
     price_cap: float | None = Field(

@@ -1,7 +1,6 @@
 """Chooses among dispatches of equal welfare, so that neither the solver nor a name decides who trades."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from clearing.arrays import Floats, Ints
 from clearing.bids import StorageBid
 from clearing.day_ahead.live import Point
 from clearing.day_ahead.polytope import Polytope
-from clearing.day_ahead.problem import Problem
+from clearing.day_ahead.problem import WHOLE, Problem
 from clearing.solver import Arrays
 
 INDIFFERENT = 1e-7  # money for each MWh
@@ -45,27 +44,33 @@ def share_storage(problem: Problem, held: Arrays, point: Point) -> Floats:
 
 
 def share_orders(problem: Problem, held: Arrays, point: Point, values: Floats) -> Floats:
-    """Accept as much as possible of all that is at the price, pro rata, and then send no flow in circles.
-
-    Minimising the sum of `rejected ** 2 / offered` rejects the same share of every bid that can compete.
-    """
+    """Share all that is at the price, and then send no flow in circles."""
     if not problem.width:
         return values
-    auction, settings = problem.auction, problem.auction.market.solver
     storage = np.concatenate([problem.labels(name) for name in STORAGE])
-    best, offered_mwh = equally_good(problem, _fixing(held, storage, values), point)
-    offers = np.concatenate([problem.labels("block-ratio"), problem.labels("unit-mw")])
-    offered_mwh = np.append(abs(problem.supply).sum(axis=0)[offers] * held.upper[offers], offered_mwh)
-    columns = np.append(offers, np.arange(problem.width, len(best.cost)))
-    tied = (best.upper > best.lower)[columns] & (offered_mwh > 0)
-    columns, full = columns[tied], best.upper[columns[tied]]
-    shared = Polytope(best, settings).nearest(columns, full, full / np.sqrt(offered_mwh[tied]))
-    network = auction.market.network
+    best, level_mwh = equally_good(problem, held.fixing(storage, values[storage]), point)
+    columns, offered_mwh = energy_offers(problem, best, level_mwh)
+    shared = pro_rata(problem, best, columns, offered_mwh)
+    network = problem.auction.market.network
     if network and not network.is_line.all():
         links = problem.columns["flow"][~network.is_line].ravel()
-        circling = Polytope(_fixing(best, columns, shared), settings)
+        circling = Polytope(best.fixing(columns, shared[columns]), problem.auction.market.solver)
         shared = circling.nearest(links, np.zeros(len(links)), np.ones(len(links)))
     return shared[: problem.width]
+
+
+def energy_offers(problem: Problem, best: Arrays, level_mwh: Floats, *more: str) -> tuple[Ints, Floats]:
+    """The columns of `best` that share a tie, and the energy that each offers. `more` names further variables."""
+    own = np.concatenate([problem.labels(name) for name in ("block-ratio", "unit-mw", *more)])
+    offered_mwh = abs(problem.supply).sum(axis=0)[own] * best.upper[own]
+    return np.append(own, np.arange(problem.width, len(best.cost))), np.append(offered_mwh, level_mwh)
+
+
+def pro_rata(problem: Problem, best: Arrays, columns: Ints, offered: Floats) -> Floats:
+    """Minimising the sum of `rejected ** 2 / offered` rejects the same share of every bid that can compete."""
+    tied = (best.upper > best.lower)[columns] & (offered > 0)
+    full, optima = best.upper[columns[tied]], Polytope(best, problem.auction.market.solver)
+    return optima.nearest(columns[tied], full, full / np.sqrt(offered[tied]))
 
 
 def equally_good(problem: Problem, held: Arrays, point: Point) -> tuple[Arrays, Floats]:
@@ -73,7 +78,8 @@ def equally_good(problem: Problem, held: Arrays, point: Point) -> tuple[Arrays, 
     curves, values = problem.auction.curves, point.values
     gain = problem.profit_weights(point.prices) - point.row_duals @ held.matrix
     decided = abs(gain) > INDIFFERENT * np.maximum(abs(problem.supply).sum(axis=0), 1)
-    own = _fixing(held, np.flatnonzero(decided & (held.upper > held.lower)), values)
+    settled = np.flatnonzero(decided & (held.upper > held.lower))
+    own = held.fixing(settled, values[settled])
     binding, level = abs(point.row_duals) > INDIFFERENT, held.matrix @ values
 
     tied = np.flatnonzero(abs(curves.price - point.prices[curves.node]) <= INDIFFERENT)
@@ -95,18 +101,13 @@ def equally_good(problem: Problem, held: Arrays, point: Point) -> tuple[Arrays, 
     return arrays, curves.mwh[tied]
 
 
-def _fixing(arrays: Arrays, columns: Ints, values: Floats) -> Arrays:
-    lower, upper = arrays.lower.copy(), arrays.upper.copy()
-    lower[columns] = upper[columns] = values[columns]
-    return replace(arrays, lower=lower, upper=upper)
-
-
 def _keeping_modes(problem: Problem, held: Arrays, values: Floats) -> Arrays:
     """Stores that sell may not start to charge and discharge at once."""
     if "storage-discharged" not in problem.columns:
         return held
     charged, discharged = problem.labels("storage-charged"), problem.labels("storage-discharged")
-    return _fixing(held, np.where(values[discharged] > 1e-7, charged, discharged), values)
+    idle = np.where(values[discharged] > WHOLE, charged, discharged)
+    return held.fixing(idle, values[idle])
 
 
 def _shape(bid: StorageBid, size: float) -> tuple:

@@ -17,7 +17,7 @@ from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.pricing.best_response import BestResponse
 from clearing.errors import NoResultError
 from clearing.joint.call import ReserveCall, check_calls
-from clearing.joint.model import OWN_STEPS, JointModel, fixed
+from clearing.joint.model import OWN_STEPS, JointModel
 from clearing.joint.prices import choose_prices
 from clearing.joint.quantities import decide
 from clearing.joint.reserves import Reserve
@@ -90,7 +90,7 @@ def _best_response(model: JointModel, values: Floats, prices: Floats) -> Dispatc
     """What each block, unit and store would choose at the prices, beside the reserve that it holds."""
     problem = model.problem
     kept = np.concatenate([problem.labels(OWN_STEPS), *(reserve.awarded for reserve in model.reserves)])
-    alone = replace(problem, arrays=fixed(problem.arrays, kept, values[kept]))
+    alone = replace(problem, arrays=problem.arrays.fixing(kept, values[kept]))
     return model.with_own_steps(BestResponse(alone).dispatch(prices), values)
 
 

@@ -12,47 +12,35 @@ import numpy as np
 from scipy import sparse
 
 from clearing.arrays import Flags, Floats, Ints
-from clearing.day_ahead.pricing.supporting import loss_accounts, within_price_limits
+from clearing.day_ahead.pricing.supporting import (
+    binding_rows,
+    dual_conditions,
+    within_price_limits,
+    without_loss,
+)
 from clearing.joint.quantities import Quantities
 from clearing.joint.reserves import Reserve
 from clearing.reserve.pricing import Standing
 from clearing.solver import Arrays, InfeasibleError, Program
 
-NEAR = 1e-7
-
 
 def supporting_duals(outcome: Quantities) -> Arrays:
     """The columns are the energy price of each node, the dual of each row, and then some slacks."""
-    problem, held, values = outcome.model.problem, outcome.held, outcome.values
-    lower, upper = _own_bounds(outcome)
-    can_fall, can_rise = values > lower + NEAR, values < upper - NEAR
-    lowest, highest = problem.auction.curves.price_interval(problem.steps_mwh(values))
-    negative, positive = _allowed_signs(outcome)
-    gain = sparse.hstack([problem.supply.T, -held.matrix.T], format="csr")
-    duals = Arrays(
-        np.zeros(gain.shape[1]),
-        np.append(lowest, np.where(negative, -np.inf, 0)),
-        np.append(highest, np.where(positive, np.inf, 0)),
-        gain,
-        np.where(can_fall, -held.cost, -np.inf),
-        np.where(can_rise, -held.cost, np.inf),
-    )
-    if outcome.decided:  # no block or unit at a loss
-        accounts = loss_accounts(problem).multiply(values).tocsr()
-        revenue = sparse.hstack(
-            [accounts @ problem.supply.T, sparse.csr_array((accounts.shape[0], len(negative)))]
-        )
-        duals = duals.with_rows(revenue, -(accounts @ held.cost), np.inf)
+    problem, values, offered = outcome.model.problem, outcome.values, _as_offered(outcome)
+    duals = dual_conditions(problem, offered, values, *_allowed_signs(outcome))
+    can_fall, can_rise = np.isfinite(duals.row_lower), np.isfinite(duals.row_upper)
+    if outcome.decided:
+        duals = without_loss(problem, duals, values)
 
     may_gain, may_lose = np.zeros((2, problem.width), dtype=bool)
     for reserve in outcome.model.reserves:
         gaining, losing = _yielding(reserve)
         may_gain[gaining] = may_lose[losing] = True
     up, down = np.flatnonzero(may_gain & can_rise), np.flatnonzero(may_lose & can_fall)
-    return _least_passed_over(outcome, duals, up, down, np.append((upper - values)[up], values[down]))
+    return _least_passed_over(outcome, duals, up, down, np.append((offered.upper - values)[up], values[down]))
 
 
-def _own_bounds(outcome: Quantities) -> tuple[Floats, Floats]:
+def _as_offered(outcome: Quantities) -> Arrays:
     """Awards get back the range that was offered."""
     lower, upper = outcome.held.lower.copy(), outcome.held.upper.copy()
     for reserve in outcome.model.reserves:
@@ -61,15 +49,14 @@ def _own_bounds(outcome: Quantities) -> tuple[Floats, Floats]:
         # What an area holds beyond its limit may be booked anywhere, and it is at that limit all the same.
         full = export[Standing(tender, outcome.values[reserve.awarded]).at_export_limit & reserve.is_lumpy]
         upper[full] = outcome.values[full]
-    return lower, upper
+    return replace(outcome.held, lower=lower, upper=upper)
 
 
 def _allowed_signs(outcome: Quantities) -> tuple[Flags, Flags]:
     """By row: whether its dual may be negative, and whether positive."""
     held, model = outcome.held, outcome.model
-    level = held.matrix @ outcome.values
     priced = np.diff(held.matrix[:, model.integers].indptr) == 0
-    negative, positive = level <= held.row_lower + NEAR, level >= held.row_upper - NEAR
+    negative, positive = binding_rows(held, outcome.values)
     for reserve in model.reserves:
         # An indivisible bid can hold an area at its core share although it takes the area beyond it.
         at_core = Standing(reserve.tender, outcome.values[reserve.awarded]).held_at_core
@@ -96,13 +83,8 @@ def _least_passed_over(outcome: Quantities, duals: Arrays, up: Ints, down: Ints,
         return duals
     problem, count = outcome.model.problem, len(mw)
     entries = np.repeat([-1.0, 1.0], [len(up), len(down)]), (np.append(up, down), np.arange(count))
-    loose = replace(
-        duals,
-        cost=np.append(duals.cost, mw / mw.max()),
-        lower=np.append(duals.lower, np.zeros(count)),
-        upper=np.append(duals.upper, np.full(count, np.inf)),
-        matrix=sparse.hstack([duals.matrix, sparse.csr_array(entries, (len(duals.row_lower), count))], "csr"),
-    )
+    slacks = sparse.csr_array(entries, (len(duals.row_lower), count))
+    loose = duals.with_columns(slacks, 0, np.inf, mw / mw.max())
     try:
         return _optima(within_price_limits(problem, loose), outcome)
     except InfeasibleError:

@@ -20,7 +20,7 @@ from clearing.day_ahead.problem import Problem
 from clearing.joint.call import ReserveCall
 from clearing.joint.reserves import Reserve
 from clearing.joint.sharing import SharedCapacity
-from clearing.solver import Arrays, Program, matrix_of, modelling
+from clearing.solver import Program, matrix_of, modelling
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -97,13 +97,6 @@ class JointModel:
         mw = values[self.problem.labels(OWN_STEPS)]
         order_mw[self.own_rows] = np.select([mw < 1e-9, mw > offered_mw - 1e-9], [0, offered_mw], mw)
         return replace(others, order_mw=order_mw)
-
-
-def fixed(arrays: Arrays, columns: Ints, values: Floats) -> Arrays:
-    """The same program with `columns` held at `values`, which go by those columns."""
-    bounds = np.array([arrays.lower, arrays.upper])
-    bounds[:, columns] = values
-    return replace(arrays, lower=bounds[0], upper=bounds[1])
 
 
 def _own_rows(auction: Auction, sharing: list[str]) -> Ints:

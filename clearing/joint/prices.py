@@ -1,19 +1,18 @@
 """One set of prices out of all that support the quantities, chosen as each market does on its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from clearing.arrays import Floats
+from clearing.arrays import Floats, highest_by
 from clearing.day_ahead.polytope import Polytope
 from clearing.day_ahead.pricing.supporting import middle_prices
 from clearing.joint.duals import supporting_duals
-from clearing.joint.model import fixed
 from clearing.joint.quantities import Quantities
 from clearing.joint.reserves import Reserve
-from clearing.reserve.volumes import TOLERANCE_MW, highest_by
 from clearing.solver import Arrays, Term, matrix_of
+from clearing.units import CRUMB_MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ def choose_prices(outcome: Quantities) -> Prices:
     model, duals = outcome.model, supporting_duals(outcome)
     nodes, width = model.auction.nodes, len(duals.cost)
     energy = middle_prices(model.problem, duals)
-    duals = fixed(duals, np.arange(nodes), energy)
+    duals = duals.fixing(np.arange(nodes), energy)
     floors = [_floor(reserve) for reserve in model.reserves]
     for reserve, floor in zip(model.reserves, floors, strict=True):
         duals = _with_price_columns(duals, reserve, floor, nodes)
@@ -50,7 +49,7 @@ def _floored(outcome: Quantities, prices: Floats) -> Floats:
     model = outcome.model
     for reserve in model.reserves:
         forces_output = reserve.goes("down") & np.isin(reserve.bidder, model.sharing)
-        if (outcome.values[reserve.awarded[forces_output]] > TOLERANCE_MW).any():
+        if (outcome.values[reserve.awarded[forces_output]] > CRUMB_MW).any():
             return np.maximum(prices, np.fmin(model.auction.market.price_floor, model.auction.outside_price))
     return prices
 
@@ -65,13 +64,7 @@ def _floor(reserve: Reserve) -> Floats:
 def _with_price_columns(duals: Arrays, reserve: Reserve, floor: Floats, nodes: int) -> Arrays:
     """An area's price is the welfare lost to one more MW that it must hold itself, for each hour."""
     area, width, terms = np.arange(len(floor)), len(duals.cost), reserve.terms
-    wider = replace(
-        duals,
-        cost=np.zeros(width + len(area)),
-        lower=np.append(duals.lower, floor),
-        upper=np.append(duals.upper, np.full(len(area), np.inf)),
-        matrix=sparse.hstack([duals.matrix, sparse.csr_array((len(duals.row_lower), len(area)))], "csr"),
-    )
+    wider = duals.with_columns(sparse.csr_array((len(duals.row_lower), len(area))), floor, np.inf)
     price: list[Term] = [(area, nodes + rows, 1) for rows in (terms.balance_rows, terms.core_rows)]
     price.append((area, width + area, reserve.area_hours))
     return wider.with_rows(matrix_of(price, (len(area), len(wider.cost))), 0, np.inf)
@@ -81,5 +74,5 @@ def _published(reserve: Reserve, price: Floats, awarded_mw: Floats) -> Floats:
     if reserve.outside_price is not None:
         return reserve.outside_price
     needs = reserve.tender.needs
-    bought = needs.by_auction(reserve.tender.by_area(awarded_mw))[needs.auction] > TOLERANCE_MW
+    bought = needs.by_auction(reserve.tender.by_area(awarded_mw))[needs.auction] > CRUMB_MW
     return np.round(price, 7).clip(np.where(bought, -np.inf, 0), reserve.tender.market.rules.price_cap) + 0.0

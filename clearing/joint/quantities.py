@@ -11,7 +11,7 @@ from clearing.day_ahead.result import DayAheadResult
 from clearing.day_ahead.revision import revised
 from clearing.day_ahead.search.commitment import LEVELS_FOR_A_SEARCH
 from clearing.day_ahead.ties import share_storage
-from clearing.joint.model import JointModel, fixed
+from clearing.joint.model import JointModel
 from clearing.solver import Arrays, InfeasibleError
 
 
@@ -55,7 +55,7 @@ def decide(model: JointModel, revise: Revise | None) -> Quantities:
 def _search_steps(model: JointModel) -> Point:
     problem = model.problem
     near = LiveAuction(problem, problem.arrays).solve().values
-    live = LiveAuction(problem, problem.arrays, near, LEVELS_FOR_A_SEARCH)
+    live = LiveAuction(problem, problem.arrays, problem.steps_mwh(near), LEVELS_FOR_A_SEARCH)
     problem.make_whole(live.program)
     live.program.set_integer(model.integers)
     nodes = problem.auction.market.rules.search_nodes
@@ -74,7 +74,7 @@ def _in_rounds(
 ) -> tuple[JointModel, Quantities | None, int]:
     """The revised model, its outcome, and the rounds taken. No outcome if new limits rule out these steps."""
     market, open_ = model.auction.market, model.problem.arrays
-    problem = replace(model.problem, arrays=fixed(open_, model.integers, steps))
+    problem = replace(model.problem, arrays=open_.fixing(model.integers, steps))
     live, count = LiveAuction(problem, problem.arrays), 0
     while True:
         count += 1
@@ -86,7 +86,7 @@ def _in_rounds(
             return model, None, count
         # Stores that bid alike may hold different reserve, so theirs is no tie to even out.
         point, stores = cleared.point, model.sharing_stores
-        values = share_storage(problem, fixed(cleared.held, stores, point.values[stores]), point)
+        values = share_storage(problem, cleared.held.fixing(stores, point.values[stores]), point)
         prices = point.prices.clip(market.price_floor, market.price_cap)
         tentative = DayAheadResult(model.auction, model.dispatch(values), prices, cleared.gap, before + count)
         tighter = revised(problem, live, revise(tentative) or ()) if revise else None

@@ -11,7 +11,7 @@ from clearing.joint.call import ReserveCall
 from clearing.reserve.clear import clear_reserve
 from clearing.reserve.model import ReserveTerms, add_reserve
 from clearing.reserve.tender import Tender, screen
-from clearing.reserve.volumes import TOLERANCE_MW
+from clearing.units import CRUMB_MW
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -103,7 +103,7 @@ class Reserve:
         if "lots" not in self.columns or self.outside_price is not None:
             return np.zeros(0, np.int64)
         surplus_mw = tender.needs.by_auction(values[self.columns["surplus"]])
-        return self.columns["lots"][: len(tender.mw)][surplus_mw[tender.auction] > TOLERANCE_MW]
+        return self.columns["lots"][: len(tender.mw)][surplus_mw[tender.auction] > CRUMB_MW]
 
     def goes(self, way: str) -> Flags:
         directions = np.array(self.tender.market.directions)

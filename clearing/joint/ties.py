@@ -6,9 +6,8 @@ import numpy as np
 
 from clearing.arrays import Floats, Ints
 from clearing.day_ahead.live import Point
-from clearing.day_ahead.polytope import Polytope
-from clearing.day_ahead.ties import STORAGE, equally_good, share_orders
-from clearing.joint.model import OWN_STEPS, JointModel, fixed
+from clearing.day_ahead.ties import STORAGE, energy_offers, equally_good, pro_rata, share_orders
+from clearing.joint.model import OWN_STEPS, JointModel
 from clearing.joint.prices import Prices
 from clearing.joint.quantities import Quantities
 from clearing.solver import Arrays, Program, Term
@@ -23,7 +22,7 @@ def share_ties(outcome: Quantities, prices: Prices) -> Floats:
     kept = [problem.labels(name) for name in STORAGE]
     kept += [each.columns["surplus"] for each in model.reserves if each.outside_price is None]
     held = replace(problem, arrays=outcome.held).holding(values, problem.accepted(values))
-    held = fixed(held, np.concatenate(kept), values[np.concatenate(kept)])
+    held = held.fixing(np.concatenate(kept), values[np.concatenate(kept)])
     held.lower[lots], held.upper[lots] = 0, np.inf
     point = Point(values, outcome.welfare, outcome.bound, prices.node_duals, prices.row_duals, values)
     best, level_mwh = equally_good(problem, held, point)
@@ -32,13 +31,13 @@ def share_ties(outcome: Quantities, prices: Prices) -> Floats:
     shared = _pro_rata(model, best, level_mwh)
     if (abs(shared[lots] - np.rint(shared[lots])) > 1e-9).any():
         whole = _nearest_whole(model, best, lots, shared[lots], np.rint(values[lots]))
-        shared = _pro_rata(model, fixed(best, lots, whole), level_mwh)
+        shared = _pro_rata(model, best.fixing(lots, whole), level_mwh)
     values = shared[: problem.width]
     if not problem.auction.market.network:
         return values
     # This also keeps flows from going in circles.
     settled = np.concatenate([problem.labels(OWN_STEPS), *(each.awarded for each in model.reserves)])
-    return share_orders(problem, fixed(held, settled, values[settled]), replace(point, values=values), values)
+    return share_orders(problem, held.fixing(settled, values[settled]), replace(point, values=values), values)
 
 
 def _in_order_of_id(model: JointModel, best: Arrays) -> Arrays:
@@ -52,23 +51,16 @@ def _in_order_of_id(model: JointModel, best: Arrays) -> Arrays:
             found = whole.solve(mip_max_nodes=model.auction.market.rules.search_nodes)
             if len(model.integers):
                 found = whole.solve_fixed(found)
-            best = fixed(best, reserve.awarded, found.values[reserve.awarded])
+            best = best.fixing(reserve.awarded, found.values[reserve.awarded])
     return best
 
 
 def _pro_rata(model: JointModel, best: Arrays, level_mwh: Floats) -> Floats:
-    """Minimising the sum of `rejected ** 2 / offered` rejects the same share of all bids that can compete."""
-    problem = model.problem
-    offers = np.concatenate([problem.labels(name) for name in (OWN_STEPS, "block-ratio", "unit-mw")])
-    columns = [offers, np.arange(problem.width, len(best.cost))]
-    sizes = [abs(problem.supply).sum(axis=0)[offers] * best.upper[offers], level_mwh]
-    for reserve in model.reserves:
-        columns.append(reserve.awarded)
-        sizes.append(reserve.tender.mw * reserve.area_hours[reserve.tender.area])
-    column, size = np.concatenate(columns), np.concatenate(sizes)
-    tied = (best.upper > best.lower)[column] & (size > 0)
-    full = best.upper[column[tied]]
-    return Polytope(best, model.auction.market.solver).nearest(column[tied], full, full / np.sqrt(size[tied]))
+    """Reserve counts by its megawatt-hours, as energy does."""
+    offers = [energy_offers(model.problem, best, level_mwh, OWN_STEPS)]
+    offers += [(each.awarded, each.tender.mw * each.area_hours[each.tender.area]) for each in model.reserves]
+    columns, offered = (np.concatenate(parts) for parts in zip(*offers, strict=True))
+    return pro_rata(model.problem, best, columns, offered)
 
 
 def _nearest_whole(model: JointModel, best: Arrays, lots: Ints, share: Floats, known: Floats) -> Floats:

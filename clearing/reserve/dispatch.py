@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Floats, spread, total_by
+from clearing.arrays import Floats, highest_by, spread, total_by
 from clearing.bids.reserve import FreeBids
 from clearing.errors import InputError
 from clearing.grid import MINUTE, TimeGrid
 from clearing.reserve.activation import Activation, Signal, product_of_minute
 from clearing.reserve.result import ReserveResult
 from clearing.reserve.rules import ReserveRules
-from clearing.reserve.volumes import TOLERANCE_MW, fill, highest_by
+from clearing.reserve.volumes import fill
+from clearing.units import CRUMB_MW
 
 _SIDES = np.array(["up", "down"])
 _SIGNS = np.array([[1.0], [-1.0]])
@@ -150,7 +151,7 @@ def _fcr_tables(result: ReserveResult, response: Floats, day: TimeGrid) -> tuple
 def _table(needed_mw: Floats, activated_mw: Floats) -> pd.DataFrame:
     """From arrays with a row for up and a row for down."""
     side, period = np.indices(needed_mw.shape).reshape(2, -1)
-    unmet_mw = np.where(needed_mw - activated_mw > TOLERANCE_MW, needed_mw - activated_mw, 0)
+    unmet_mw = np.where(needed_mw - activated_mw > CRUMB_MW, needed_mw - activated_mw, 0)
     volumes = {"needed_mw": needed_mw, "activated_mw": activated_mw, "unmet_mw": unmet_mw}
     return pd.DataFrame(
         {"period": period, "direction": _SIDES[side]} | {k: v.ravel() for k, v in volumes.items()}

@@ -10,7 +10,8 @@ from clearing.reserve.live_auction import LiveAuction
 from clearing.reserve.merit_order import Bounds
 from clearing.reserve.protection import Protection
 from clearing.reserve.tender import Tender
-from clearing.reserve.volumes import TOLERANCE_MW, rounded_down
+from clearing.rounding import round_down
+from clearing.units import CRUMB_MW
 
 _DIVES = 20
 
@@ -44,9 +45,7 @@ def choose(tender: Tender, auction: int, bounds: Bounds) -> float:
 
 
 def _short_of_minimum(awarded_mw: Floats, min_mw: Floats) -> Floats:
-    return np.where(
-        (awarded_mw > TOLERANCE_MW) & (awarded_mw < min_mw - TOLERANCE_MW), min_mw - awarded_mw, 0
-    )
+    return np.where((awarded_mw > CRUMB_MW) & (awarded_mw < min_mw - CRUMB_MW), min_mw - awarded_mw, 0)
 
 
 def _settle_far_bids(live: LiveAuction) -> tuple[Floats, Floats]:
@@ -54,10 +53,10 @@ def _settle_far_bids(live: LiveAuction) -> tuple[Floats, Floats]:
     relaxed = live.program.solve()
     margin = (relaxed.duals[live.balance_rows] + relaxed.duals[live.core_rows])[live.zone] - live.score
     room = _known_cost(live) - relaxed.objective + 1e-4
-    reach_mw = rounded_down(room / np.maximum(np.abs(margin), 1e-9), live.tender.market.rules.award_step_mw)
+    reach_mw = round_down(room / np.maximum(np.abs(margin), 1e-9), live.tender.market.rules.award_step_mw)
     lower_mw = np.where(margin > 0, np.maximum(live.mw - reach_mw, 0), 0)
     upper_mw = np.where(margin < 0, np.minimum(live.mw, reach_mw), live.mw)
-    upper_mw[upper_mw < live.min_mw - TOLERANCE_MW] = 0
+    upper_mw[upper_mw < live.min_mw - CRUMB_MW] = 0
     live.program.set_bounds(live.awarded, lower_mw, upper_mw)
     return lower_mw, upper_mw
 

@@ -6,14 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Floats, Ints
-from clearing.bids import ReserveBids
-from clearing.reserve.market import ReserveMarket
-from clearing.reserve.outcome import make_result
+from clearing.arrays import Ints
 from clearing.reserve.protection import BELOW_CORE_MW
-from clearing.reserve.result import ReserveResult
-from clearing.reserve.tender import Tender, screen
-from clearing.solver import Program, Solution, modelling
+from clearing.reserve.tender import Tender
 
 if TYPE_CHECKING:
     from linopy import LinearExpression, Model, Variable
@@ -29,18 +24,6 @@ class ReserveTerms:
     """To be maximised. It leaves out a constant: the worth of the whole elastic requirement."""
     balance_rows: Ints
     core_rows: Ints
-
-    def awards(self, solution: Solution) -> Floats:
-        return solution.values[self.awarded_mw.labels.values][: len(self.tender.mw)]
-
-    def dual_prices(self, solution: Solution) -> Floats:
-        """By area, per MW and hour: the welfare lost to one more MW that the area must hold itself.
-
-        Relax the integer variable `lots` before solving for duals: fixed, it leaves no bid to set a price.
-        """
-        duals = solution.duals[self.balance_rows] + solution.duals[self.core_rows]
-        price = -duals / self.tender.hours[self.tender.needs.auction]
-        return np.clip(np.round(price, 9), 0, self.tender.market.rules.price_cap)
 
 
 def add_reserve(model: "Model", tender: Tender) -> ReserveTerms:
@@ -81,16 +64,6 @@ def add_reserve(model: "Model", tender: Tender) -> ReserveTerms:
         + (surplus * area(surplus_cost * hours)).sum()
     )
     return ReserveTerms(tender, awarded, -cost, balance.labels.values, core.labels.values)
-
-
-def clear_in_linopy(bids: ReserveBids, market: ReserveMarket) -> ReserveResult:
-    """As `clear_reserve`, but by the model alone, which leaves ties to the solver."""
-    tender = screen(bids, market)
-    with modelling() as model:
-        terms = add_reserve(model, tender)
-        model.add_objective(terms.welfare, sense="max")
-        solution = Program.from_model(model, market.solver).solve()
-    return make_result(tender, terms.awards(solution), gap=solution.gap)
 
 
 def _add_minimum_volumes(

@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Floats, Ints, running_total_by, spread, starts_run, total_by
+from clearing.arrays import Floats, Ints, highest_by, running_total_by, spread, starts_run, total_by
 from clearing.reserve.market import EVERY_DIRECTION, EVERY_PERIOD, Requirement, ReserveMarket
-from clearing.reserve.volumes import fill, highest_by, rounded_down, rounded_up
+from clearing.reserve.volumes import fill
+from clearing.rounding import round_down, round_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +62,12 @@ class Needs:
         return cls(
             zone_count,
             area,
-            rounded_up(fixed_mw, lot_mw),
-            total_by(area, rounded_up(total_by(cell, core_mw, size), lot_mw), size),
-            total_by(area, rounded_down(cell_limit_mw, lot_mw), size),
+            round_up(fixed_mw, lot_mw),
+            total_by(area, round_up(total_by(cell, core_mw, size), lot_mw), size),
+            total_by(area, round_down(cell_limit_mw, lot_mw), size),
             cell[steps],
             np.minimum(worth[steps], market.rules.price_cap),
-            rounded_up(reach_mw, lot_mw) - rounded_up(reach_mw - mw[steps], lot_mw) if lot_mw else mw[steps],
+            round_up(reach_mw, lot_mw) - round_up(reach_mw - mw[steps], lot_mw) if lot_mw else mw[steps],
         )
 
     @property

@@ -7,7 +7,7 @@ from clearing.arrays import Floats, Ints, total_by
 from clearing.reserve.pricing import Standing
 from clearing.reserve.result import ReserveResult
 from clearing.reserve.tender import BREACHES, Tender
-from clearing.reserve.volumes import TOLERANCE_MW
+from clearing.units import CRUMB_MW
 
 _VERDICTS = (
     "accepted",
@@ -66,7 +66,7 @@ def _verdicts(standing: Standing, margin: Floats, joint: bool) -> Ints:
     if limited.any():
         free_score = np.where(limited | standing.held_at_core, -np.inf, standing.marginal(tender.score))
         common = free_score.reshape(-1, tender.needs.zone_count).max(axis=1)
-        common[standing.shortfall.common_mw > TOLERANCE_MW] = np.inf
+        common[standing.shortfall.common_mw > CRUMB_MW] = np.inf
         beyond_limit = (margin <= 0) | (standing.area_mw[tender.area] == 0)
         paid_abroad = limited[tender.area] & beyond_limit & (tender.score < common[tender.auction])
     reasons = [awarded_mw >= tender.mw, awarded_mw > 0, paid_abroad]
@@ -93,7 +93,7 @@ def _procured(standing: Standing, cell_mw: Floats) -> tuple[Floats, Floats, Floa
     lack_mw = np.maximum(needs.fixed_mw - standing.area_mw - shortfall.core_mw, 0)
     area_unmet_mw = shortfall.core_mw + _shared(shortfall.common_mw, needs.auction, lack_mw)
     unmet_mw = _shared(area_unmet_mw, needs.area_of_cell, np.maximum(needs.cell_fixed_mw - cell_mw, 0))
-    unmet_mw = np.where(unmet_mw > TOLERANCE_MW, np.round(unmet_mw, 9), 0.0)
+    unmet_mw = np.where(unmet_mw > CRUMB_MW, np.round(unmet_mw, 9), 0.0)
     bought_mw = needs.step_mw - shortfall.forgone_mw
     worth = total_by(needs.step_cell, bought_mw * needs.step_worth, needs.size)
     required_mw = needs.cell_fixed_mw + total_by(needs.step_cell, bought_mw, needs.size)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from clearing.arrays import Flags, Ints, total_by
+from clearing.arrays import Flags, Ints, highest_by, total_by
 from clearing.reserve.live_auction import LiveAuction
 from clearing.reserve.merit_order import Bounds
-from clearing.reserve.volumes import highest_by
 from clearing.solver import Term
 
 BELOW_CORE_MW = 1e-3

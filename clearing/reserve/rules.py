@@ -4,10 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from clearing.grid import MINUTES_PER_DAY, parse_minutes
-from clearing.settings import Duration, Settings
-
-Payment = Literal["pay_as_cleared", "pay_as_bid"]
+from clearing.grid import MINUTES_PER_DAY, QUARTER_MINUTES, parse_minutes
+from clearing.settings import Duration, Payment, Settings
 
 
 class ReserveRules(Settings):
@@ -69,7 +67,7 @@ class ReserveRules(Settings):
     def _whole_quarter_hours(cls, product: str) -> str:
         minutes = parse_minutes(product)
         fits_days = MINUTES_PER_DAY % minutes == 0 or minutes % MINUTES_PER_DAY == 0
-        if minutes % 15 or not fits_days or minutes > 7 * MINUTES_PER_DAY:
+        if minutes % QUARTER_MINUTES or not fits_days or minutes > 7 * MINUTES_PER_DAY:
             raise ValueError(
                 f'"{product}" is no product length; take whole quarter-hours that divide a day, like "15min" '
                 'or "4h", or whole days up to "1w"'

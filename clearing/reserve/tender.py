@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearing.arrays import Flags, Floats, Ints, running_total_by, starts_run, total_by
+from clearing.arrays import Flags, Floats, Ints, highest_by, running_total_by, starts_run, total_by
 from clearing.bids import ReserveBids
 from clearing.errors import InputError
 from clearing.reserve.market import ReserveMarket
 from clearing.reserve.needs import Needs
-from clearing.reserve.volumes import TOLERANCE_MW, highest_by, rounded_down, rounded_up
+from clearing.rounding import is_off_step, round_up
+from clearing.units import CRUMB_MW
 
 BREACHES = (
     "wrong_direction",
@@ -120,8 +121,8 @@ def screen(bids: ReserveBids, market: ReserveMarket) -> Tender:
         row = row[~excess]
 
     step_mw = rules.award_step_mw
-    least_mw = np.minimum(rounded_up(min_mw[row], step_mw), mw[row])
-    least_mw[least_mw <= step_mw + TOLERANCE_MW] = 0
+    least_mw = np.minimum(round_up(min_mw[row], step_mw), mw[row])
+    least_mw[least_mw <= step_mw + CRUMB_MW] = 0
     cell = np.where((side < 0) | (zone < 0), -1, auction * len(market.zones) + zone)
     return Tender(
         bids, market, breach, cell, Needs.of(market), row, score[row], price[row], mw[row], least_mw
@@ -141,9 +142,9 @@ def _broken_limits(table: pd.DataFrame, market: ReserveMarket) -> list[Flags]:
         np.inf if rules.max_indivisible_mw is None else max(rules.max_indivisible_mw, rules.award_step_mw)
     )
     return [
-        (mw < rules.min_bid_mw - TOLERANCE_MW) | (mw == 0),
-        np.abs(mw - rounded_down(mw, rules.bid_step_mw)) > TOLERANCE_MW * rules.bid_step_mw,
-        table["min_mw"].to_numpy() > largest_mw + TOLERANCE_MW,
+        (mw < rules.min_bid_mw - CRUMB_MW) | (mw == 0),
+        is_off_step(mw, rules.bid_step_mw),
+        table["min_mw"].to_numpy() > largest_mw + CRUMB_MW,
         table["price"].to_numpy() > rules.price_cap,
         (np.abs(table["energy_price"].to_numpy()) > rules.energy_price_cap) & (market.name != "fcr"),
     ]

@@ -1,27 +1,10 @@
-"""Arithmetic on volumes: rounding to a step, and handing a volume out in order of merit."""
+"""Hands a volume out in order of merit."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from clearing.arrays import Floats, Ints, running_total_by, starts_run, total_by
-
-TOLERANCE_MW = 1e-6
-
-
-def rounded_up(mw: Floats, step_mw: float) -> Floats:
-    return np.ceil(mw / step_mw - TOLERANCE_MW) * step_mw + 0.0 if step_mw else mw
-
-
-def rounded_down(mw: Floats, step_mw: float) -> Floats:
-    return np.floor(mw / step_mw + TOLERANCE_MW) * step_mw if step_mw else mw
-
-
-def highest_by(group: Ints, values: Floats, size: int) -> Floats:
-    """Each group's largest value; minus infinity where it has none."""
-    highest = np.full(size, -np.inf)
-    np.maximum.at(highest, group, values)
-    return highest
 
 
 def fill(group: Ints, rank: NDArray, size_mw: Floats, wanted_mw: Floats, step_mw: float = 0) -> Floats:

@@ -7,9 +7,9 @@ import pytest
 import auction
 from auction.importers import import_case
 from clearing.grid import TimeGrid
-from clearing.reserve.model import clear_in_linopy
 from tests.auction.real_reserves import AFRR_MONTH, FCR_MONTH, imported_market
 from tests.clearing.reserve.auctions import cleared
+from tests.clearing.reserve.in_linopy import clear_in_linopy
 
 
 def overview(data, name):

@@ -16,8 +16,8 @@ from clearing.grid import TimeGrid
 from clearing.reserve import Requirement, ReserveMarket, Signal
 from clearing.reserve.market import EVERY_PERIOD
 from clearing.reserve.tender import ADMITTED, BREACHES, screen
-from clearing.reserve.volumes import TOLERANCE_MW
 from clearing.settings import SolverSettings
+from clearing.units import CRUMB_MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,5 +141,5 @@ def _warn_of_lost_bids(
     elif awarded_only:
         shortfall = tender.needs.shortfall(tender.by_area(tender.mw))
         unmet_mw = shortfall.common_mw + tender.needs.by_auction(shortfall.core_mw)
-        if short := int((unmet_mw > TOLERANCE_MW).sum()):
+        if short := int((unmet_mw > CRUMB_MW).sum()):
             files.warn(f"{file}: falls short of the requirement in {short:,} auctions. {misleading}")

@@ -46,12 +46,9 @@ def add_coupling_bids(model: "Model | Program", auction: Auction, *, divisible: 
     )
 
 
-def assemble(model: "Model", auction: Auction, extra: Contribution | None = None) -> WelfareModel:
-    """Add the book, any `extra` that is already in the model, and each node's balance in MWh.
-
-    The caller sets the objective, so that it can add another market's welfare first.
-    """
-    parts = add_steps(model, auction) + add_coupling_bids(model, auction) + (extra or Contribution())
+def assemble(model: "Model", auction: Auction) -> WelfareModel:
+    """Add the book and each node's balance in MWh: the model to which the live program is held."""
+    parts = add_steps(model, auction) + add_coupling_bids(model, auction)
     width = model.shape[1]
     supply = matrix_of(parts.supply, (auction.nodes, width))
     trades = np.flatnonzero(np.diff(supply.indptr))

@@ -11,7 +11,7 @@ from clearing.arrays import Floats, Ints
 from clearing.bids import PeriodLimits, StorageBid
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.contribution import Contribution
-from clearing.day_ahead.models.terms import Terms, before, padded
+from clearing.day_ahead.models.terms import Terms, before, by_bid, padded
 from clearing.solver import Term, matrix_of
 
 if TYPE_CHECKING:
@@ -38,10 +38,10 @@ def add_storage(model: "Model | Program", auction: Auction, bids: Sequence[Stora
     if any(bid.discharge_max_mwh is not None for bid in bids):
         change.append((1, _add_discharging(each, bids, charged)))
     each.constrain(
-        "storage-balance", change, "=", _number(bids, "soc_start_mwh") * is_first - _series(bids, "trip_mwh")
+        "storage-balance", change, "=", by_bid(bids, "soc_start_mwh") * is_first - _series(bids, "trip_mwh")
     )
     each.constrain("storage-curtailment", [(1, curtailed), (-1, charged)], "<=", 0)
-    if (tapers := (_number(bids, "tapers") > 0) & ~is_first).any():
+    if (tapers := (by_bid(bids, "tapers") > 0) & ~is_first).any():
         room_mwh = charge_max + np.roll(_series(bids, "soc_min_mwh"), 1, axis=1)
         each.constrain("storage-taper", [(1, charged), (1, before(soc))], "<=", room_mwh, where=tapers)
     _add_limits(model, bids, each.columns)
@@ -90,8 +90,8 @@ def _add_limits(model: "Model | Program", bids: Sequence[StorageBid], columns: d
 
 def _contribution(auction: Auction, bids: Sequence[StorageBid], columns: dict[str, Ints]) -> Contribution:
     cap, node = auction.market.price_cap, auction.nodes_of([bid.zone for bid in bids])
-    bought = 1 / _number(bids, "efficiency")  # at the meter, for each MWh in the batteries
-    worth = np.minimum(_number(bids, "threshold_price"), cap) * bought
+    bought = 1 / by_bid(bids, "efficiency")  # at the meter, for each MWh in the batteries
+    worth = np.minimum(by_bid(bids, "threshold_price"), cap) * bought
     charged, curtailed = columns["storage-charged"], columns["storage-curtailed"]
     buying = Contribution(
         columns,
@@ -100,8 +100,8 @@ def _contribution(auction: Auction, bids: Sequence[StorageBid], columns: dict[st
     )
     if "storage-discharged" not in columns:
         return buying
-    discharged, sold = columns["storage-discharged"], _number(bids, "discharge_efficiency")
-    cost = worth + _number(bids, "discharge_cost") * sold
+    discharged, sold = columns["storage-discharged"], by_bid(bids, "discharge_efficiency")
+    cost = worth + by_bid(bids, "discharge_cost") * sold
     return buying + Contribution(welfare=[(discharged, -cost)], supply=[(node, discharged, sold)])
 
 
@@ -110,7 +110,7 @@ def _soc_bounds(bids: Sequence[StorageBid]) -> tuple[Floats, Floats]:
     least, most = _series(bids, "soc_min_mwh"), _series(bids, "soc_max_mwh", np.inf)
     end = np.array([bid.soc_start_mwh - bid.trip_mwh.sum() + bid.need_mwh for bid in bids])
     least[:, -1] = np.maximum(least[:, -1], end)
-    most[:, -1] = np.minimum(most[:, -1], end + _number(bids, "extra_mwh")[:, 0])
+    most[:, -1] = np.minimum(most[:, -1], end + by_bid(bids, "extra_mwh")[:, 0])
     rounding = (least > most) & (least < most + 1e-9)
     return np.where(rounding, most, least), most
 
@@ -119,10 +119,6 @@ def _has_need(bid: StorageBid) -> bool:
     """A store that may stay idle is never curtailed; it could sell the energy that it did not get."""
     short = bid.soc_start_mwh - bid.trip_mwh.cumsum() < bid.soc_min_mwh
     return bid.discharge_max_mwh is None or bid.need_mwh > 0 or bool(short.any()) or bool(bid.limits)
-
-
-def _number(bids: Sequence[StorageBid], name: str) -> Floats:
-    return np.array([[getattr(bid, name)] for bid in bids], dtype=float)
 
 
 def _series(bids: Sequence[StorageBid], name: str, absent: float = 0.0) -> Floats:

@@ -91,6 +91,11 @@ class Terms:
         return np.broadcast_to(values, self._shape).astype(float)
 
 
+def by_bid(bids: Sequence[object], name: str) -> Floats:
+    """One number of each bid, as a column that broadcasts over the periods."""
+    return np.array([[getattr(bid, name)] for bid in bids], dtype=float)
+
+
 def before(labels: Ints, periods: int = 1) -> Ints:
     """The labels of that many periods earlier. Periods are the second axis."""
     earlier = np.roll(labels, periods, axis=1)

@@ -10,7 +10,7 @@ from clearing.arrays import Flags, Floats, Ints
 from clearing.bids import UnitOffer
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.contribution import Contribution
-from clearing.day_ahead.models.terms import Terms, before
+from clearing.day_ahead.models.terms import Terms, before, by_bid
 from clearing.grid import TimeGrid
 
 if TYPE_CHECKING:
@@ -31,14 +31,14 @@ def add_units(model: "Model | Program", auction: Auction) -> Contribution:
     start, stop = each.variable("unit-start", 0, 1), each.variable("unit-stop", 0, 1)
     mw = each_step.variable("unit-mw", 0, width_mw)
     was_on, was_mw = (
-        _number(units, name) * (np.arange(grid.size) == 0) for name in ("initially_on", "initial_mw")
+        by_bid(units, name) * (np.arange(grid.size) == 0) for name in ("initially_on", "initial_mw")
     )
 
     each.constrain("unit-switch", [(1, on), (-1, before(on)), (-1, start), (1, stop)], "=", was_on)
     each_step.constrain("unit-max-output", [(1, mw), (-width_mw, on[..., None])], "<=", 0, where=width_mw > 0)
-    each.constrain("unit-min-output", [(1, mw), (-_number(units, "min_mw"), on)], ">=", 0)
-    each.constrain("unit-min-up", [*_recent(start, _number(units, "min_up_h"), grid), (-1, on)], "<=", 0)
-    each.constrain("unit-min-down", [*_recent(stop, _number(units, "min_down_h"), grid), (1, on)], "<=", 1)
+    each.constrain("unit-min-output", [(1, mw), (-by_bid(units, "min_mw"), on)], ">=", 0)
+    each.constrain("unit-min-up", [*_recent(start, by_bid(units, "min_up_h"), grid), (-1, on)], "<=", 0)
+    each.constrain("unit-min-down", [*_recent(stop, by_bid(units, "min_down_h"), grid), (1, on)], "<=", 1)
     up, first = _ramp(units, grid, "ramp_up_mw_per_h", "start_mw")
     each.constrain("unit-ramp-up", [(1, mw), (-1, before(mw)), (-up, on), (up - first, start)], "<=", was_mw)
     down, last = _ramp(units, grid, "ramp_down_mw_per_h", "stop_mw")
@@ -46,7 +46,7 @@ def add_units(model: "Model | Program", auction: Auction) -> Contribution:
     each.constrain("unit-ramp-down", [*fall, (-down, on), (down, start), (-last, stop)], "<=", -was_mw)
 
     hours, node = grid.hours[:, None], auction.nodes_of([unit.zone for unit in units])[..., None]
-    fixed_cost, start_cost = _number(units, "fixed_cost_per_h") * grid.hours, _number(units, "start_cost")
+    fixed_cost, start_cost = by_bid(units, "fixed_cost_per_h") * grid.hours, by_bid(units, "start_cost")
     return Contribution(
         each.columns | each_step.columns,
         welfare=[(mw, -price * hours), (on, -fixed_cost), (start, -start_cost)],
@@ -56,13 +56,13 @@ def add_units(model: "Model | Program", auction: Auction) -> Contribution:
 
 def commitment_bounds(units: Sequence[UnitOffer], grid: TimeGrid) -> tuple[Flags, Flags]:
     """Where each unit must be on, and where it may be, given how it enters the day."""
-    held_h = _number(units, "initial_h") + grid.edge_minutes[:-1] / 60 + 1e-9
-    was_on = _number(units, "initially_on") > 0
-    may = was_on | (held_h >= _number(units, "min_down_h"))
-    must = (_number(units, "must_run") > 0) | (was_on & (held_h < _number(units, "min_up_h")))
+    held_h = by_bid(units, "initial_h") + grid.edge_minutes[:-1] / 60 + 1e-9
+    was_on = by_bid(units, "initially_on") > 0
+    may = was_on | (held_h >= by_bid(units, "min_down_h"))
+    must = (by_bid(units, "must_run") > 0) | (was_on & (held_h < by_bid(units, "min_up_h")))
     # A unit that enters above its stopping level stays on until it has ramped down to it.
     down_mw, stop_mw = _ramp(units, grid, "ramp_down_mw_per_h", "stop_mw")
-    lowest_before = _number(units, "initial_mw") - (down_mw.cumsum(axis=1) - down_mw)
+    lowest_before = by_bid(units, "initial_mw") - (down_mw.cumsum(axis=1) - down_mw)
     return (must | (lowest_before > stop_mw + 1e-9)) & may, may
 
 
@@ -77,10 +77,10 @@ def _recent(switch: Ints, window_h: Floats, grid: TimeGrid) -> list[tuple[Flags,
 
 def _ramp(units: Sequence[UnitOffer], grid: TimeGrid, rate: str, edge: str) -> tuple[Floats, Floats]:
     """The most that output may change within a run, and at its edge."""
-    capacity = _number(units, "max_mw")
-    within = np.minimum(_number(units, rate) * grid.hours, capacity)
-    given = _number(units, edge)
-    at_edge = np.where(np.isnan(given), np.maximum(within, _number(units, "min_mw")), given)
+    capacity = by_bid(units, "max_mw")
+    within = np.minimum(by_bid(units, rate) * grid.hours, capacity)
+    given = by_bid(units, edge)
+    at_edge = np.where(np.isnan(given), np.maximum(within, by_bid(units, "min_mw")), given)
     return within, np.minimum(at_edge, capacity)
 
 
@@ -90,7 +90,3 @@ def _cost_steps(units: Sequence[UnitOffer]) -> tuple[Floats, Floats]:
         width_mw[index, 0, : len(unit.step_prices)] = np.diff(unit.step_ends_mw, prepend=0)
         price[index, 0, : len(unit.step_prices)] = unit.step_prices
     return width_mw, price
-
-
-def _number(units: Sequence[UnitOffer], name: str) -> Floats:
-    return np.array([[getattr(unit, name)] for unit in units], dtype=float)

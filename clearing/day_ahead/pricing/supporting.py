@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from clearing.arrays import Floats
+from clearing.arrays import Flags, Floats
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.models.units import commitment_bounds
 from clearing.day_ahead.polytope import Polytope
@@ -17,27 +17,44 @@ AT_BOUND = 1e-7
 
 def supporting_prices(problem: Problem, held: Arrays, values: Floats, *, no_loss: bool = False) -> Arrays:
     """All duals that prove `values` optimal in `held`. The first columns are the prices by node."""
-    lowest, highest = problem.auction.curves.price_interval(problem.steps_mwh(values))
-    level = held.matrix @ values
-    at_floor, at_ceiling = level <= held.row_lower + AT_BOUND, level >= held.row_upper - AT_BOUND
+    at_floor, at_ceiling = binding_rows(held, values)
     binding = at_floor | at_ceiling
-    can_fall, can_rise = values > held.lower + AT_BOUND, values < held.upper - AT_BOUND
-    # A column that could fall must not lose, and one that could rise must not gain.
-    gain = sparse.hstack([problem.supply.T, -held.matrix[binding].T], format="csr")
-    duals = Arrays(
+    duals = dual_conditions(problem, held.only_rows(binding), values, at_floor[binding], at_ceiling[binding])
+    duals = duals.only_rows(np.isfinite(duals.row_lower) | np.isfinite(duals.row_upper))
+    return without_loss(problem, duals, values) if no_loss else duals
+
+
+def binding_rows(held: Arrays, values: Floats) -> tuple[Flags, Flags]:
+    """The rows at their lower bound, and those at their upper one."""
+    level = held.matrix @ values
+    return level <= held.row_lower + AT_BOUND, level >= held.row_upper - AT_BOUND
+
+
+def dual_conditions(
+    problem: Problem, held: Arrays, values: Floats, negative: Flags, positive: Flags
+) -> Arrays:
+    """A row for each column of `held`: one that could fall must not lose, and one that could rise must not gain.
+
+    The columns are the prices by node, then the duals of its rows, which may be `negative` or `positive`.
+    """
+    lowest, highest = problem.auction.curves.price_interval(problem.steps_mwh(values))
+    gain = sparse.hstack([problem.supply.T, -held.matrix.T], format="csr")
+    return Arrays(
         np.zeros(gain.shape[1]),
-        np.append(lowest, np.where(at_floor, -np.inf, 0)[binding]),
-        np.append(highest, np.where(at_ceiling, np.inf, 0)[binding]),
+        np.append(lowest, np.where(negative, -np.inf, 0)),
+        np.append(highest, np.where(positive, np.inf, 0)),
         gain,
-        np.where(can_fall, -held.cost, -np.inf),
-        np.where(can_rise, -held.cost, np.inf),
-    ).only_rows(can_fall | can_rise)
-    if not no_loss:
-        return duals
+        np.where(values > held.lower + AT_BOUND, -held.cost, -np.inf),
+        np.where(values < held.upper - AT_BOUND, -held.cost, np.inf),
+    )
+
+
+def without_loss(problem: Problem, duals: Arrays, values: Floats) -> Arrays:
+    """Those of the duals at which no block or unit loses."""
     accounts = loss_accounts(problem) @ sparse.diags_array(values)
     revenue = sparse.csr_array(accounts @ problem.supply.T)
-    revenue.resize((revenue.shape[0], gain.shape[1]))
-    return duals.with_rows(revenue, -(accounts @ held.cost), np.inf)
+    revenue.resize((revenue.shape[0], len(duals.cost)))
+    return duals.with_rows(revenue, -(accounts @ problem.arrays.cost), np.inf)
 
 
 def loss_accounts(problem: Problem) -> sparse.csr_array:

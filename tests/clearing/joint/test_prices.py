@@ -277,3 +277,9 @@ def test_a_headroom_that_does_not_fit_is_refused():
     }.items():
         with pytest.raises(InputError, match=fault):
             Headroom("cheap", *arguments)
+
+
+def test_whole_steps_of_one_product_beside_a_day_of_periods():
+    where = market(24)
+    calls = [call(where, [offer("other", 10, 3)], 5, bid_step_mw=1)]
+    assert prices(cleared(book(*two_plants(periods=24)), where, calls, [])) == approx([50] * 24 + [3])

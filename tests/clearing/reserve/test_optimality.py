@@ -11,11 +11,9 @@ from hypothesis import strategies as st
 from clearing.audit.reserve import audit_reserve
 from clearing.bids import ReserveBids
 from clearing.reserve import ReserveMarket
-from clearing.reserve.model import add_reserve, clear_in_linopy
-from clearing.reserve.outcome import make_result
 from clearing.reserve.tender import screen
-from clearing.solver import Program, modelling
 from tests.clearing.reserve.auctions import bids_of, cleared, market_of, products
+from tests.clearing.reserve.in_linopy import clear_in_linopy, solved
 
 CAP = 30
 
@@ -146,15 +144,12 @@ def test_the_models_duals_are_the_zonal_prices_per_hour(hours):
     # A exports its limit of 2 MW at 1, B sets the common price of 5, and C holds its core of 3 MW at 9.
     bids = bids_of([1, 5, 9], [20, 20, 20], zone=list("ABC"))
     need = {"zone": list("ABC"), "mw": 5, "core_mw": [0, 0, 3], "export_limit_mw": [2, 9, 9]}
-    tender = screen(bids, market_of(need, grid=products(1, hours)))
-    with modelling() as model:
-        terms = add_reserve(model, tender)
-        model.add_objective(terms.welfare, sense="max")
-        solution = Program.from_model(model).solve()
-    result = make_result(tender, terms.awards(solution), terms.dual_prices(solution))
-    assert result.prices["price"].tolist() == pytest.approx([1, 5, 9])
+    market = market_of(need, grid=products(1, hours))
+    terms, solution = solved(bids, market)
+    duals = solution.duals[terms.balance_rows] + solution.duals[terms.core_rows]
+    assert -duals / hours == pytest.approx([1, 5, 9])
+    result = clear_in_linopy(bids, market)
     assert result.awards["awarded_mw"].tolist() == [7, 5, 3]
-    assert result.joint
     assert audit_reserve(result) == []
 
 

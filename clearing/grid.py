@@ -44,10 +44,10 @@ class TimeGrid:
         """Products that follow the local clock from midnight, cut to the span.
 
         The product 00-04 lasts three hours when the clocks go forward, and five when they go back.
-        Products of an hour or less keep their length, so the repeated hour has its own.
+        Products that divide the hour keep their length, so the repeated hour has its own.
         """
         midnight = start.tz_localize(None).normalize()
-        if minutes <= 60:
+        if 60 % minutes == 0:
             first = start - (start.tz_localize(None) - midnight) % (minutes * MINUTE)
             marks = cls.regular(first, end, minutes).edges
         else:

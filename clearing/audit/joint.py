@@ -22,7 +22,7 @@ __all__ = ["audit_joint"]
 _REPLACED = ("merit_order", "pro_rata", "reserve-merit-order")
 _UNREADABLE = ("rows", "reserve-awards")
 _ADMITTED = ["accepted", "partly_accepted", "paradoxically_rejected", "opportunity_cost"]
-_ADMITTED += ["at_the_money", "out_of_the_money", "export_limit"]
+_ADMITTED += ["at_the_money", "out_of_the_money", "export_limit", "not_required"]
 
 
 class AuditedJointly(Protocol):
@@ -44,7 +44,10 @@ def audit_joint(result: AuditedJointly) -> list[Violation]:
         return own
     seen = Evidence(result.day_ahead)
     capacity = Capacity(seen, list(result.reserves.values()), result.headrooms)
-    violations = [violation for violation in own if violation.rule not in _REPLACED]
+    # Whoever buys energy in order to hold reserve can outbid the energy market's cap.
+    buys_for_reserve = ((capacity.owner >= 0) & (seen.sign < 0) & (seen.mw > MW)).any()
+    replaced = (*_REPLACED, "price_limit") if buys_for_reserve else _REPLACED
+    violations = [violation for violation in own if violation.rule not in replaced]
     violations += [*capacity.check(), *_check_steps(seen, capacity), *_check_profit(seen, capacity)]
     for call in result.calls:
         violations += _check_reserve(result.reserves[call.market.name], call.held_mw, capacity)

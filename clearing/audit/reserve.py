@@ -41,7 +41,8 @@ def _breaches(ledger: Ledger) -> dict[str, Flags]:
     breaches = {
         "wrong_direction": misdirected,
         "unknown_zone": (ledger.cell < 0) & ~misdirected,
-        "below_min_bid": (mw < rules.min_bid_mw - 1e-6) | (mw == 0),
+        "zero_volume": mw == 0,
+        "below_min_bid": (mw > 0) & (mw < rules.min_bid_mw - 1e-6),
         "off_bid_step": np.abs(lots - np.round(lots)) > 1e-6,
         "indivisible_too_large": ledger.min_mw > max(largest_mw, rules.award_step_mw) + 1e-6,
         "above_price_cap": ledger.price > rules.price_cap,
@@ -90,7 +91,7 @@ def _check_prices(ledger: Ledger) -> list[Violation]:
     (cell_price,) = ledger.by_cell(ledger.result.prices, "price")
     zone_price, paid = cell_price[ledger.cell], ledger.result.awards["price"].to_numpy()
     due = ledger.price if ledger.rules.payment == "pay_as_bid" else zone_price
-    # In a joint model an indivisible bid can be accepted below its price, as with blocks of energy.
+    # The audit of a joint auction checks this itself, at the tolerance of prices that are duals.
     at_a_loss = ledger.accepted & (ledger.price > zone_price + TOLERANCE) & (not ledger.result.joint)
     return [
         *found(

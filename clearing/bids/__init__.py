@@ -3,8 +3,9 @@
 from clearing.bids.awards import AWARD_COLUMNS
 from clearing.bids.book import Book
 from clearing.bids.columnar import DEFAULT_ZONE
+from clearing.bids.headroom import Headroom
 from clearing.bids.orders import Orders
-from clearing.bids.reserve import ReserveBids
+from clearing.bids.reserve import FreeBids, ReserveBids
 from clearing.bids.storage import PeriodLimits, StorageBid
 from clearing.bids.units import UnitOffer
 
@@ -12,6 +13,8 @@ __all__ = [
     "AWARD_COLUMNS",
     "DEFAULT_ZONE",
     "Book",
+    "FreeBids",
+    "Headroom",
     "Orders",
     "PeriodLimits",
     "ReserveBids",

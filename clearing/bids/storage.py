@@ -65,10 +65,13 @@ class StorageBid:
         series = [self.trip_mwh, self.soc_min_mwh, self.charge_max_mwh]
         series += [values for values in (self.soc_max_mwh, self.discharge_max_mwh) if values is not None]
         numbers = [self.need_mwh, self.extra_mwh, self.soc_start_mwh, self.threshold_price]
+        numbers.append(self.discharge_cost)
         faults = {
             "its series differ in length": len({len(values) for values in series}) > 1,
             "it holds a number that is not finite": not np.isfinite(np.concatenate([numbers, *series])).all(),
             "it holds a negative energy": np.concatenate([[self.extra_mwh], *series]).min() < 0,
+            "its limits need a row of members each, with a value for each period": self.limits is not None
+            and np.shape(self.limits.members) != (len(self.limits), len(self.trip_mwh)),
             "efficiencies must lie above 0 and at most at 1": not (
                 0 < self.efficiency <= 1 and 0 < self.discharge_efficiency <= 1
             ),

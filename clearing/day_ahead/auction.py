@@ -1,6 +1,7 @@
 """A book at the gate: what the rules refuse, and the rest in an order that ignores how it was handed in."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +47,12 @@ class Auction:
         vars(changed).update(
             {name: known for name, known in vars(self).items() if name not in ("book", "storage")}
         )
+        return changed
+
+    def with_curves(self, curves: Curves) -> "Auction":
+        """The same auction with other steps. It serves to find prices, not awards."""
+        changed = copy(self)
+        vars(changed)["curves"] = curves
         return changed
 
     @cached_property

@@ -12,6 +12,7 @@ from clearing.day_ahead.diagnosis import explain_infeasible
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.live import LiveAuction, Point
 from clearing.day_ahead.market import DayAheadMarket
+from clearing.day_ahead.pricing.backstop import with_backstop
 from clearing.day_ahead.pricing.best_response import BestResponse
 from clearing.day_ahead.pricing.convex_hull import convex_hull_prices
 from clearing.day_ahead.pricing.supporting import (
@@ -93,13 +94,13 @@ def clear_once(problem: Problem, live: LiveAuction) -> _Round:
 
 
 def _breaks_price_limits(problem: Problem, relaxed: Point) -> bool:
-    """Whether only a price beyond floor or cap pleases every block, where the rule need not please them all."""
+    """Whether only a price beyond floor or cap pleases every block, which no rule need do."""
     auction, market = problem.auction, problem.auction.market
-    if market.rules.pricing not in ("european", "ip") or not len(auction.blocks):
+    if not len(auction.blocks):
         return False
     if auction.units or "angle" in problem.columns:  # ramps and loop flows can force such prices anyway
         return False
-    if ((relaxed.prices >= market.price_floor) & (relaxed.prices <= market.price_cap)).all():
+    if not market.beyond_limits(relaxed.prices).any():
         return False
     return not any_prices(problem, supporting_prices(problem, problem.arrays, relaxed.values))
 
@@ -122,16 +123,22 @@ def _prices(problem: Problem, cleared: _Round) -> tuple[Floats, float]:
         return auction.outside_price, 0.0
     if not problem.width:
         return prices_of_steps_alone(auction), 0.0
-    if (
-        cleared.point is cleared.relaxed
-        or pricing == "relaxed"
-        or (pricing == "convex_hull" and _is_hull(problem))
-    ):
-        return middle_prices(problem, supporting_prices(problem, problem.arrays, cleared.relaxed.values)), 0.0
-    if pricing == "convex_hull":
-        return convex_hull_prices(problem, cleared.point.values, cleared.relaxed)
-    duals = supporting_prices(problem, cleared.held, cleared.point.values, no_loss=pricing == "european")
-    return middle_prices(problem, duals), 0.0
+    if cleared.point is cleared.relaxed or pricing in ("european", "ip"):
+        no_loss = pricing == "european" and cleared.point is not cleared.relaxed
+        duals = supporting_prices(problem, cleared.held, cleared.point.values, no_loss=no_loss)
+        return middle_prices(problem, duals), 0.0
+    prices, gap = _convexified_prices(problem, cleared.point.values, cleared.relaxed)
+    if "angle" in problem.columns or not auction.market.beyond_limits(prices).any():
+        return prices, gap
+    bounded = with_backstop(problem)
+    relaxed = LiveAuction(bounded, bounded.arrays, bounded.steps_mwh(cleared.relaxed.values)).solve()
+    return _convexified_prices(bounded, cleared.point.values, relaxed)
+
+
+def _convexified_prices(problem: Problem, values: Floats, relaxed: Point) -> tuple[Floats, float]:
+    if problem.auction.market.rules.pricing == "convex_hull" and not _is_hull(problem):
+        return convex_hull_prices(problem, values, relaxed)
+    return middle_prices(problem, supporting_prices(problem, problem.arrays, relaxed.values)), 0.0
 
 
 def _is_hull(problem: Problem) -> bool:

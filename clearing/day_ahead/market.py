@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from clearing.arrays import Floats
+from clearing.arrays import Flags, Floats
 from clearing.grid import TimeGrid
 from clearing.network import Network
 from clearing.settings import Duration, Payment, Settings, SolverSettings
@@ -37,9 +37,17 @@ class DayAheadRules(Settings):
         description="Lowest price. Orders below it are rejected. "
         "Left out, it is -500, or the lowest price in the case's files.",
     )
-    min_bid_mw: float = Field(0, ge=0, description="A bid whose largest period is smaller is rejected.")
+    min_bid_mw: float = Field(
+        0,
+        ge=0,
+        description="A bid whose largest period is smaller is rejected. "
+        "A storage bid counts by its power limit.",
+    )
     bid_step_mw: float = Field(
-        0, ge=0, description="An order whose volume is no multiple of this is rejected; 0 allows any."
+        0,
+        ge=0,
+        description="An order whose volume is no multiple of this is rejected; 0 allows any. "
+        "Storage bids and units are exempt.",
     )
     search_nodes: int = Field(
         1000,
@@ -77,3 +85,6 @@ class DayAheadMarket:
     @property
     def price_floor(self) -> float:
         return DEFAULT_PRICE_FLOOR if self.rules.price_floor is None else self.rules.price_floor
+
+    def beyond_limits(self, prices: Floats) -> Flags:
+        return (prices < self.price_floor) | (prices > self.price_cap)

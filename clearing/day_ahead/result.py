@@ -11,6 +11,7 @@ from clearing.bids import Book
 from clearing.day_ahead.accounts import Accounts
 from clearing.day_ahead.auction import Auction
 from clearing.day_ahead.awards import award_table, named
+from clearing.day_ahead.caveats import price_caveats, volume_caveats
 from clearing.day_ahead.dispatch import Dispatch
 from clearing.day_ahead.ledger import Ledger
 from clearing.day_ahead.market import DayAheadMarket
@@ -85,6 +86,14 @@ class DayAheadResult:
     def is_nominal(self) -> Flags:
         """By row of `prices`: a convention for a market with one side only, which no mean should count."""
         return one_sided(self.auction, self._ledger, self.node_prices)
+
+    @property
+    def warnings(self) -> list[str]:
+        of_prices = price_caveats(self.auction, self.node_prices, self.is_nominal)
+        return [
+            f"markets.day_ahead: {text}"
+            for text in (*of_prices, *volume_caveats(self.auction, self.dispatch))
+        ]
 
     @cached_property
     def flows(self) -> pd.DataFrame:

@@ -80,10 +80,8 @@ def _reserve_result(reserve: Reserve, values: Floats, price: Floats, sharing: li
     step_mw, mw = reserve.tender.market.rules.award_step_mw, values[reserve.awarded]
     result = make_result(reserve.tender, np.rint(mw / step_mw) * step_mw if step_mw else mw, price)
     status = result.awards["status"]
-    reason = np.where(result.awards["bidder"].isin(sharing), "opportunity_cost", "paradoxically_rejected")
-    passed_over = status.isin(["opportunity_cost", "paradoxically_rejected"])
-    awards = result.awards.assign(status=status.mask(passed_over, reason))
-    return replace(result, awards=awards, joint=True)
+    forgoes = (status == "paradoxically_rejected") & result.awards["bidder"].isin(sharing)
+    return replace(result, awards=result.awards.assign(status=status.mask(forgoes, "opportunity_cost")))
 
 
 def _best_response(model: JointModel, values: Floats, prices: Floats) -> Dispatch:

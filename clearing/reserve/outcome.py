@@ -12,13 +12,13 @@ from clearing.units import CRUMB_MW
 _VERDICTS = (
     "accepted",
     "partly_accepted",
+    "not_required",
     "export_limit",
-    "opportunity_cost",
     "paradoxically_rejected",
     "at_the_money",
     "out_of_the_money",
 )
-STATUSES = (*BREACHES, *_VERDICTS)
+_STATUSES = (*BREACHES, *_VERDICTS, "zero_volume")
 
 
 def make_result(
@@ -28,7 +28,6 @@ def make_result(
 
     Without it, prices are the outside market's or follow the rule in `pricing.py`.
     """
-    joint = joint_price is not None
     area_price = joint_price if tender.outside_price is None else tender.outside_price
     awarded_mw = np.where(awarded_mw >= tender.mw - 1e-8, tender.mw, np.round(np.maximum(awarded_mw, 0), 9))
     market, standing = tender.market, Standing(tender, awarded_mw)
@@ -47,16 +46,16 @@ def make_result(
     return ReserveResult(
         tender.bids,
         market,
-        _awards(tender, awarded_mw, _verdicts(standing, margin, joint), cell_price),
+        _awards(tender, awarded_mw, _verdicts(standing, margin), cell_price),
         pd.DataFrame(cells | {"price": cell_price}),
         pd.DataFrame(cells | {"required_mw": required_mw, "awarded_mw": cell_mw, "unmet_mw": unmet_mw}),
         float(value @ tender.hours[tender.needs.auction]),
         gap,
-        joint,
+        joint=joint_price is not None,
     )
 
 
-def _verdicts(standing: Standing, margin: Floats, joint: bool) -> Ints:
+def _verdicts(standing: Standing, margin: Floats) -> Ints:
     """By admitted bid, an index into _VERDICTS. `margin` is how far its area's price lies above it."""
     tender, awarded_mw = standing.tender, standing.awarded_mw
     limited = (
@@ -69,21 +68,23 @@ def _verdicts(standing: Standing, margin: Floats, joint: bool) -> Ints:
         common[standing.shortfall.common_mw > CRUMB_MW] = np.inf
         beyond_limit = (margin <= 0) | (standing.area_mw[tender.area] == 0)
         paid_abroad = limited[tender.area] & beyond_limit & (tender.score < common[tender.auction])
-    reasons = [awarded_mw >= tender.mw, awarded_mw > 0, paid_abroad]
-    reasons += [(margin > 1e-9) & joint, margin > 1e-9, margin > -1e-9]
+    unwanted = (tender.needs.by_auction(tender.needs.demand_mw) == 0) & (tender.outside_price is None)
+    reasons = [awarded_mw >= tender.mw, awarded_mw > 0, unwanted[tender.auction], paid_abroad]
+    reasons += [margin > 1e-9, margin > -1e-9]
     return np.select(reasons, list(range(len(reasons))), len(reasons))
 
 
 def _awards(tender: Tender, awarded_mw: Floats, verdict: Ints, cell_price: Floats) -> pd.DataFrame:
     table = tender.bids.table
-    status, row_mw = tender.breach.copy(), np.zeros(len(table))
+    status = np.where(table["mw"] > 0, tender.breach, _STATUSES.index("zero_volume"))
+    row_mw = np.zeros(len(table))
     status[tender.row], row_mw[tender.row] = len(BREACHES) + verdict, awarded_mw
     price = np.append(cell_price, 0.0)[tender.cell_of_row]
     if tender.market.rules.payment == "pay_as_bid":
         price = np.where(row_mw > 0, table["price"], price)
     columns = {name: table[name].array for name in ("id", "bidder", "zone", "direction", "period")}
     columns |= {"bid_price": table["price"].array, "offered_mw": table["mw"].array, "awarded_mw": row_mw}
-    columns |= {"price": price, "status": pd.array(STATUSES, dtype="str").take(status)}
+    columns |= {"price": price, "status": pd.array(_STATUSES, dtype="str").take(status)}
     return pd.DataFrame(columns | {"energy_price": table["energy_price"].array})
 
 

@@ -36,7 +36,7 @@ class Tender:
     bids: ReserveBids
     market: ReserveMarket
     breach: Ints
-    """By row of `bids`: index into BREACHES, or ADMITTED."""
+    """By row of `bids`: index into BREACHES, or ADMITTED. A bid of 0 MW breaks no rule, and takes no part."""
     cell_of_row: Ints
     """By row of `bids`; -1 where the market has no such zone or direction."""
     needs: Needs
@@ -109,10 +109,10 @@ def screen(bids: ReserveBids, market: ReserveMarket) -> Tender:
     energy_sign = np.array([1, -1])[side] if len(market.directions) == 2 else 0
     score = np.round(price + rules.energy_weight * energy_sign * energy_price, 9)
     broken = [side < 0, zone < 0, *_broken_limits(table, market)]
-    breach = np.select(broken, list(range(len(broken))), ADMITTED)
+    breach = np.where(mw > 0, np.select(broken, list(range(len(broken))), ADMITTED), ADMITTED)
 
     bidder, name = (pd.factorize(table[column], sort=True)[0] for column in ("bidder", "id"))
-    row = np.flatnonzero(breach == ADMITTED)
+    row = np.flatnonzero((breach == ADMITTED) & (mw > 0))
     keys = (energy_price, min_mw, mw, zone, bidder, name, score, auction)
     row = row[np.lexsort([key[row] for key in keys])]
     if rules.max_bids_per_bidder is not None:
@@ -142,7 +142,7 @@ def _broken_limits(table: pd.DataFrame, market: ReserveMarket) -> list[Flags]:
         np.inf if rules.max_indivisible_mw is None else max(rules.max_indivisible_mw, rules.award_step_mw)
     )
     return [
-        (mw < rules.min_bid_mw - CRUMB_MW) | (mw == 0),
+        mw < rules.min_bid_mw - CRUMB_MW,
         is_off_step(mw, rules.bid_step_mw),
         table["min_mw"].to_numpy() > largest_mw + CRUMB_MW,
         table["price"].to_numpy() > rules.price_cap,

@@ -35,3 +35,8 @@ def test_durations():
     for text in ("", "0h", "4", "90s", "soon"):
         with pytest.raises(ValueError, match="whole minutes"):
             parse_minutes(text)
+
+
+def test_products_that_do_not_divide_the_hour_meet_midnight_after_the_clocks_change():
+    start, midnight = day("2025-03-30")
+    assert midnight in TimeGrid.by_clock(start, midnight + pd.Timedelta(hours=3), 45).edges

@@ -73,10 +73,15 @@ def check_prices(seen: Evidence) -> Violations:
     yield from worst(
         "outside_price", off - PRICE, lambda at: f"{seen.node_name(at)} is not at the outside price"
     )
-    beyond = np.maximum(prices - market.price_cap, market.price_floor - prices) * ~seen.is_outside[:, None]
-    # Lines, blocks and losses can tie a price to a multiple of others, and so carry it past every bid.
-    if not seen.is_convex or (market.network and market.network.is_line.any()):
-        beyond = beyond * 0
+    # Lines, ramps, losses and a block that is cut can tie a price to a multiple of others, and so carry it
+    # past every bid. Only `ip` lets such a block do so.
+    sells = any(rows is not None for *_, rows in seen.storage_rows)
+    has_lines = market.network and market.network.is_line.any()
+    if has_lines or seen.unit_rows or sells or (len(seen.heads) and seen.rules.pricing == "ip"):
+        return
+    passed_on = prices[seen.is_outside]  # by links, whatever the limits are
+    highest, lowest = passed_on.max(0, initial=market.price_cap), passed_on.min(0, initial=market.price_floor)
+    beyond = np.maximum(prices - highest, lowest - prices)
     yield from worst(
         "price_limit",
         beyond - PRICE,

@@ -118,7 +118,7 @@ class BlockSearch:
     def _has_prices_within_limits(self, point: Point, accepted: np.ndarray, unproven: bool) -> bool:
         """Only prices beyond floor or cap may keep a block from a loss; lines can force those anyway."""
         problem, market = self._problem, self._problem.auction.market
-        within = ((point.prices >= market.price_floor) & (point.prices <= market.price_cap)).all()
+        within = not market.beyond_limits(point.prices).any()
         if (within and not unproven) or not accepted.any() or "angle" in problem.columns:
             return True
         held = problem.holding(point.values, accepted)

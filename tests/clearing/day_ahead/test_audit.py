@@ -138,7 +138,8 @@ def test_the_audit_names_a_corruption(rule, words, changes):
     assert any(violation.rule == rule and words in violation.message for violation in found), found
 
 
-def test_the_audit_names_a_price_above_the_cap():
-    result = copy_of(cleared(book(step("d", "buy", 1, 10))))
+@pytest.mark.parametrize("bid", [step("d", "buy", 1, 10), block("d", "buy", [1], 10)])
+def test_the_audit_names_a_price_above_the_cap(bid):
+    result = copy_of(cleared(book(bid)))
     result.prices["price"] = result.awards["price"] = 5000.0
     assert [violation.rule for violation in audit_day_ahead(result)] == ["price_limit"]

@@ -160,7 +160,7 @@ def test_equally_good_indivisible_blocks_are_not_shared():
     assert sorted(awarded(result)[name] for name in ("early", "late")) == pytest.approx([0, 5])
 
 
-@pytest.mark.parametrize("pricing", ["european", "ip"])
+@pytest.mark.parametrize("pricing", ["european", "ip", "relaxed", "convex_hull"])
 def test_no_price_leaves_the_limits_only_to_put_a_rejected_block_out_of_the_money(pricing):
     # Nobody buys the block's second hour. Only 20 - 10 * (100 - 20) = -780 there would make it unwilling.
     steps = [step("plant", "sell", 50, 100), step("town", "buy", 20, 300)]
@@ -169,3 +169,34 @@ def test_no_price_leaves_the_limits_only_to_put_a_rejected_block_out_of_the_mone
     assert result.price_in("system")[1] >= -500
     assert status(result)["long"] == "paradoxically_rejected"
     assert result.welfare == approx(20 * 200)
+
+
+@pytest.mark.parametrize("pricing", ["relaxed", "convex_hull"])
+@pytest.mark.parametrize("with_unit", [False, True])
+def test_convexified_prices_are_the_best_within_the_limits(pricing, with_unit):
+    """Half the block can be served. It would be at the money with 900 + (900 - 10) * 10 = 9800 in hour 1.
+
+    At the cap it forgoes 10 * (900 - 10) - (4000 - 900), and `scarce` its half MW at 4000 - 50.
+    """
+    orders = [
+        block("long", "buy", [10, 1], 900),
+        step("plant", "sell", 50, 10),
+        step("scarce", "sell", 0.5, 50, 1),
+    ]
+    units = [unit("idle", 5, 4000, start_cost=9)] * with_unit
+    result = cleared(book(*orders, units=units), market(2, pricing=pricing))
+    if with_unit:  # with it the block is served, and its start-up cost spread over 5 MW would pass the cap
+        assert awarded(result)["idle"] == approx(0.5)
+        assert paid(result)["idle", "make_whole"] == approx(9)
+    else:
+        assert result.surplus["lost_opportunity_cost"].sum() == approx(5800 + 1975)
+    assert result.price_in("system") == approx([10, 4000])
+    assert (result.price_gap, result.warnings) == (0, [])
+
+
+def test_a_block_that_is_cut_can_set_an_ip_price_beyond_the_cap_with_a_warning():
+    long = block("long", "buy", [10, 1], 900, min_ratio=0.2)
+    orders = [long, step("plant", "sell", 50, 10), step("scarce", "sell", 0.5, 50, 1)]
+    result = cleared(book(*orders), market(2, pricing="ip"))
+    assert result.price_in("system") == approx([10, 900 + (900 - 10) * 10])
+    assert ["beyond price_floor or price_cap" in text for text in result.warnings] == [True]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from clearing.day_ahead import DayAheadMarket
+from clearing.day_ahead import DayAheadMarket, DayAheadRules
 from tests.clearing.day_ahead.books import awarded, book, cleared, grid, market, network, paid, step
 
 
@@ -94,3 +94,11 @@ def test_a_zone_can_be_linked_to_an_outside_market():
     result = cleared(book(step("s", "sell", 9, 50, zone="home"), step("d", "buy", 6, 99, zone="home")), where)
     assert prices(result) == approx({"abroad": 20, "home": 50})
     assert paid(result)["outside_market", "energy"] == approx(80)
+
+
+def test_a_link_passes_on_an_outside_price_above_the_cap_with_a_warning():
+    link, abroad = network(("abroad", "home", 40)), {"abroad": np.array([500.0])}
+    where = DayAheadMarket(grid(), DayAheadRules(price_cap=300), network=link, outside_prices=abroad)
+    result = cleared(book(step("s", "sell", 9, 50, zone="home")), where)
+    assert prices(result) == approx({"abroad": 500, "home": 500})
+    assert ["beyond price_floor or price_cap" in text for text in result.warnings] == [True]

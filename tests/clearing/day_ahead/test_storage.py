@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from clearing.bids import PeriodLimits
-from clearing.errors import NoResultError
+from clearing.errors import InputError, NoResultError
 from tests.clearing.day_ahead.books import (
     awarded,
     battery,
@@ -128,6 +128,20 @@ def test_a_bid_below_the_minimum_is_refused_and_the_step_does_not_apply():
     result = cleared(book(storage=bids), market(2, outside=[10, 20], min_bid_mw=1, bid_step_mw=1))
     assert awarded(result) == approx({"small": 0, "large": 0.3})
     assert status(result)["small"] == "below_min_bid"
+    off_step, below_minimum = result.warnings
+    assert "bid_step_mw does not bind the storage bid of large" in off_step
+    assert "storage bid of large meets min_bid_mw with its largest power limit" in below_minimum
+
+
+def test_a_bid_that_keeps_the_volume_rules_anyway_gets_no_warning():
+    where = market(2, outside=[10, 20], min_bid_mw=1, bid_step_mw=1)
+    assert cleared(book(storage=[fleet("f", 2, 2, 2)]), where).warnings == []
+
+
+@pytest.mark.parametrize("more", [{"discharge_cost": np.nan}, {"limits": at_most([1, 1, 1], 1)}])
+def test_a_malformed_bid_is_bad_input(more):
+    with pytest.raises(InputError, match="storage bid b: "):
+        battery("b", 2, 1, 1, **more)
 
 
 @pytest.mark.parametrize("more", [{"need_mwh": 5}, {"need_mwh": 1, "soc_max_mwh": np.zeros(2)}])

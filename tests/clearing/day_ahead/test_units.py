@@ -135,3 +135,9 @@ def test_output_that_finds_no_buyer_is_explained():
 def test_a_unit_that_contradicts_itself_is_bad_input():
     with pytest.raises(InputError, match="unit u: its min_mw lies above its capacity"):
         unit("u", 10, 10, min_mw=11)
+
+
+def test_a_unit_off_the_bid_step_takes_part_with_a_warning():
+    result = cleared(book(units=[unit("u", 2.5, 10)]), market(outside=[30], bid_step_mw=1))
+    assert result.dispatch.unit_mw["u"] == approx([2.5])
+    assert ["bid_step_mw does not bind units" in text for text in result.warnings] == [True]

@@ -283,3 +283,11 @@ def test_whole_steps_of_one_product_beside_a_day_of_periods():
     where = market(24)
     calls = [call(where, [offer("other", 10, 3)], 5, bid_step_mw=1)]
     assert prices(cleared(book(*two_plants(periods=24)), where, calls, [])) == approx([50] * 24 + [3])
+
+
+def test_a_load_that_buys_to_hold_reserve_can_outbid_the_cap_with_a_warning():
+    # Each MW that it draws is one more that it can shed, and meets a requirement that costs 10,000 unmet.
+    where, bids = market(), book(step("load", "buy", 5, 50), step("plant", "sell", 3, 20))
+    result = cleared(bids, where, [call(where, [offer("load", 5)], 5)], [plant("load", 0, min_mw=-5)])
+    assert prices(result) == approx([50 + 10_000, 10_000])
+    assert ["beyond price_floor or price_cap" in text for text in result.day_ahead.warnings] == [True]

@@ -47,6 +47,17 @@ def test_a_bid_that_breaks_a_rule_is_rejected_with_the_reason(rules, columns, st
     assert result.procurement["unmet_mw"].tolist() == [5]
 
 
+@pytest.mark.parametrize("min_bid_mw", [0, 1])
+def test_a_bid_without_volume_breaks_no_rule(min_bid_mw):
+    bids = bids_of([1, 2], [0, 5], bidder="one")
+    result = cleared(bids, market_of(5, min_bid_mw=min_bid_mw, max_bids_per_bidder=1))
+    assert result.awards["status"].tolist() == ["zero_volume", "accepted"]
+
+
+def test_where_nothing_is_required_no_price_is_the_reason():
+    assert set(cleared(bids_of([-1, 0, 5], [5, 5, 5]), market_of(0)).awards["status"]) == {"not_required"}
+
+
 def test_tenths_of_a_megawatt_are_on_their_step():
     result = cleared(
         bids_of([1, 2, 3], [0.3, 0.7, 0.1 + 0.2]), market_of(1.1, bid_step_mw=0.1, min_bid_mw=0.3)

@@ -6,15 +6,9 @@ from numpy.typing import ArrayLike
 from bidders.protocol import Gate
 from clearing.arrays import Floats
 from clearing.bids import Book, Orders
+from clearing.rounding import round_down, round_up
 
-
-def round_down(mw: Floats, step_mw: float) -> Floats:
-    """The largest multiple of the step that each volume covers, forgiving a solver's rounding."""
-    return np.round(np.floor(mw / step_mw + 1e-6) * step_mw, 9) if step_mw else mw
-
-
-def round_up(mw: Floats, step_mw: float) -> Floats:
-    return 0.0 - round_down(-mw, step_mw)
+__all__ = ["round_down", "round_up", "step_orders"]
 
 
 def step_orders(

@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterator
 
-from auction.audit.day import Memory, audit_day
+from auction.audit.day import audit_day
+from auction.audit.reading import Memory
 from auction.case.loading import Case
 from auction.day.market_day import run_day
 from auction.day.outlook import Outlook
@@ -11,11 +12,6 @@ from auction.results.result import Result
 from auction.results.tables import DayResult, day_tables
 from bidders import Context
 from bidders.strategy import with_strategy
-
-_ONE_SIDED = (
-    "markets.day_ahead: some zones and periods have no buyer or no seller within reach. The price floor or cap "
-    "stands in for that side, so their prices are a convention, and the mean price counts them only if all are."
-)
 
 
 def run(case: Case) -> Result:
@@ -52,8 +48,8 @@ def simulate(case: Case, notes: list[str]) -> Iterator[DayResult]:
     memory: Memory = {}
     for day in case.days:
         record = run_day(case, day, bidders, outlook, record)
-        if record.day_ahead and record.day_ahead.is_nominal.any():
-            warn(_ONE_SIDED)
+        for text in record.day_ahead.warnings if record.day_ahead else ():
+            warn(text)
         tables = day_tables(record)
         violations = audit_day(case, record, tables, memory)
         yield DayResult(record, tables, violations)

@@ -1,27 +1,19 @@
 """Runs every audit on one day."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from auction.audit.aggregator import audit_shares
 from auction.audit.money import audit_money
-from auction.audit.record import BidderRecord
+from auction.audit.reading import Memory, bidder_records
 from auction.case.loading import Case
 from auction.day.record import DayRecord
-from auction.results.tables import COLUMNS
-from clearing.arrays import Floats
 from clearing.audit.day_ahead import audit_day_ahead
 from clearing.audit.joint import audit_joint
 from clearing.audit.reserve import audit_reserve
 from clearing.audit.reserve_activation import audit_activation
 from clearing.audit.violation import Violation
-from clearing.grid import MINUTE, TimeGrid
-
-Memory = dict[str, dict[str, Any]]
-"""By bidder: what the audit carries from one day to the next."""
 
 
 def audit_day(
@@ -38,98 +30,9 @@ def audit_day(
         violations += audit_shares(auctioned, record.reserves[name], case.pools)
     for activation in record.activations.values():
         violations += audit_activation(activation)
-    bidders = _bidder_records(case, record, tables, memory) if case.bidders else {}
+    bidders = bidder_records(case, record, tables, memory) if case.bidders else {}
     for name, bidder in bidders.items():
         audit = case.bidders[name].audit
         violations += audit(bidder) if audit else bidder.violations
     calls = record.activations["afrr"].calls if "afrr" in record.activations else None
     return violations + audit_money(case, record.day, tables, bidders, calls)
-
-
-def _bidder_records(
-    case: Case, record: DayRecord, tables: Mapping[str, pd.DataFrame], memory: Memory
-) -> dict[str, BidderRecord]:
-    day, minutes = record.day, int(record.day.edge_minutes[-1])
-    first = (day.start - case.span.start) // MINUTE
-    no_rows = pd.DataFrame(columns=COLUMNS["schedules"]).astype(
-        {"start": day.starts.dtype, "grid_kwh": float, "soc_kwh": float}
-    )
-    schedules, awards, responses, trades = (
-        _by_bidder(tables.get(name), list(case.bidders))
-        for name in ("schedules", "awards", "responses", "trades")
-    )
-    records = {}
-    for name, delivery in record.deliveries.items():
-        kept = memory.setdefault(name, {})
-        # Reserve may be awarded for days ahead, so what is still to come is kept.
-        ahead_mw = _awarded_mw(case, awards.get(name), day, kept.get("ahead_mw", np.zeros((3, 0))))
-        (bought_mw, up_mw, down_mw), kept["ahead_mw"] = ahead_mw[:, :minutes], ahead_mw[:, minutes:]
-        bought_mw = bought_mw + _traded_mw(trades[name], day) if name in trades else bought_mw
-        activated_mw = np.zeros(minutes)
-        if name in responses:
-            rows = responses[name]
-            np.add.at(
-                activated_mw,
-                ((rows["start"] - day.start) // MINUTE).to_numpy(),
-                rows["delivered_mw"].to_numpy(),
-            )
-        records[name] = BidderRecord(
-            name,
-            day,
-            first,
-            schedules.get(name, no_rows),
-            bought_mw,
-            activated_mw,
-            up_mw,
-            down_mw,
-            delivery.drawn_mw,
-            delivery.shortfall_kwh,
-            dict(delivery.figures),
-            kept,
-            tables=delivery.tables,
-            reserve_rules=case.settings.markets.reserves,
-        )
-        if name in responses:
-            met = responses[name]["delivered_mw"] / responses[name]["requested_mw"]
-            beyond = np.isin(
-                np.arange(minutes),
-                records[name].minute_of(responses[name]["start"][~met.between(-1e-6, 1 + 1e-6)]),
-            )
-            records[name].flag("activation", beyond, "claims activation that was not asked for")
-    return records
-
-
-def _by_bidder(table: pd.DataFrame | None, names: list[str]) -> dict[str, pd.DataFrame]:
-    return {} if table is None else dict(iter(table[table["bidder"].isin(names)].groupby("bidder")))
-
-
-def _traded_mw(trades: pd.DataFrame, day: TimeGrid) -> Floats:
-    first, change = ((trades["start"] - day.start) // MINUTE).to_numpy(), np.zeros(day.edge_minutes[-1] + 1)
-    np.add.at(change, first, trades["bought_mw"].to_numpy())
-    np.add.at(
-        change, first + (60 * trades["hours"]).round().to_numpy(dtype=int), -trades["bought_mw"].to_numpy()
-    )
-    return change.cumsum()[:-1]
-
-
-def _awarded_mw(case: Case, awards: pd.DataFrame | None, day: TimeGrid, earlier_mw: Floats) -> Floats:
-    """Net purchase, and upward and downward reserve with its margin, by minute from the day's start."""
-    first = (day.start - case.span.start) // MINUTE
-    change = np.zeros((3, min(8 * 1440, case.span.edge_minutes[-1] - first) + 1))
-    markets = np.array([]) if awards is None else awards["market"].to_numpy(dtype=str)
-    for market in np.unique(markets):
-        assert awards is not None
-        rows, grid = markets == market, case.products.get(market, case.span)
-        period, direction = grid.locate(awards["start"])[rows], awards["direction"].to_numpy(dtype=str)[rows]
-        margin = 1 + case.settings.markets.reserves[market].power_margin if market in case.products else 0
-        weights = [
-            (direction == "buy") * 1.0 - (direction == "sell"),
-            np.isin(direction, ["up", "symmetric"]) * margin,
-            np.isin(direction, ["down", "symmetric"]) * margin,
-        ]
-        mw = np.array(weights) * awards["awarded_mw"].to_numpy()[rows]
-        np.add.at(change, (np.arange(3)[:, None], grid.edge_minutes[period] - first), mw)
-        np.add.at(change, (np.arange(3)[:, None], grid.edge_minutes[period + 1] - first), -mw)
-    total_mw = change.cumsum(axis=1)[:, :-1].round(10)
-    total_mw[:, : earlier_mw.shape[1]] += earlier_mw
-    return total_mw

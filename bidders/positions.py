@@ -16,6 +16,12 @@ def goes(service: Service, way: str) -> bool:
     return service[1] in (way, "symmetric")
 
 
+def net_purchase_mw(awards: pd.DataFrame, day: TimeGrid) -> Floats:
+    """By period, from rows of the day-ahead awards."""
+    signed_mw = awards["awarded_mw"].to_numpy() * np.where(awards["direction"] == "buy", 1, -1)
+    return total_by(awards["period"].to_numpy(), signed_mw, day.size)
+
+
 class Positions:
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -27,7 +33,7 @@ class Positions:
         period, mw = awards["period"].to_numpy(), awards["awarded_mw"].to_numpy()
         direction = awards["direction"].to_numpy()
         if gate.market == DAY_AHEAD:
-            self._energy = gate.grid, total_by(period, np.where(direction == "buy", mw, -mw), gate.grid.size)
+            self._energy = gate.grid, net_purchase_mw(awards, gate.grid)
         for each in gate.directions:
             held = self._reserve_mw.setdefault((gate.market, each), np.zeros(self._minutes))
             sold = total_by(period, mw * (direction == each), gate.grid.size)
@@ -38,6 +44,12 @@ class Positions:
         if not self._context.trades_energy:
             return np.zeros(day.size)
         return self._energy[1] if self._energy and self._energy[0].start == day.start else None
+
+    def award_mw(self, day: TimeGrid) -> Floats:
+        """The same, once that auction is over."""
+        bought_mw = self.bought_mw(day)
+        assert bought_mw is not None
+        return bought_mw
 
     def reserve_mw(self, grid: TimeGrid) -> dict[Service, Floats]:
         """By minute of `grid`, each service of which any is sold."""

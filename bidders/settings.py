@@ -51,6 +51,10 @@ class ReserveProviderSettings(BidderSettings):
         10, ge=1, le=100, description='With `bidding = "learning"`: how far it looks back.'
     )
 
+    @property
+    def zone_of_reserve(self) -> str:
+        return self.reserve_zone or self.zone
+
     def most_reserve_mw(self, market: str) -> float:
         if market not in self.reserves:
             return 0.0

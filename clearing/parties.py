@@ -3,3 +3,4 @@
 TSO = "tso"
 OUTSIDE_MARKET = "outside_market"
 MARKET_OPERATOR = "market_operator"
+GRID_OPERATOR = "grid_operator"

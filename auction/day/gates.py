@@ -11,9 +11,9 @@ from auction.case.loading import Case
 from auction.day.outlook import Outlook
 from auction.day.record import DayRecord
 from bidders import Bidder, Gate, Tentative
+from bidders.positions import net_purchase_mw
 from bidders.protocol import DAY_AHEAD
 from bidders.strategy.pooling import Pools, member_gate
-from clearing.arrays import total_by
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.day_ahead import DayAheadMarket, DayAheadResult, clear_day_ahead
 from clearing.errors import InputError
@@ -131,8 +131,7 @@ class Gates:
         self.record.day_ahead = result
         self.outlook.observe(DAY_AHEAD, gate.grid, lambda zone, _: result.formed_price_in(zone))
         for name, awards in self.own_awards(result.awards).items():
-            signed_mw = awards["awarded_mw"].to_numpy() * np.where(awards["direction"] == "buy", 1, -1)
-            self.record.bought_mw[name] = total_by(awards["period"].to_numpy(), signed_mw, gate.grid.size)
+            self.record.bought_mw[name] = net_purchase_mw(awards, gate.grid)
             self.bidders[name].take_awards(gate, awards)
             self.bidders[name].learn(gate, lambda zone, _: result.price_in(zone))
 

@@ -9,7 +9,7 @@ import pandas as pd
 from auction.case.loading import Case
 from auction.day.record import DayRecord
 from clearing.arrays import Floats, total_by
-from clearing.parties import OUTSIDE_MARKET, TSO
+from clearing.parties import GRID_OPERATOR, OUTSIDE_MARKET, TSO
 from clearing.reserve import Activation
 from clearing.units import CRUMB_MWH, MINUTES_PER_HOUR
 
@@ -60,10 +60,8 @@ def settle(case: Case, record: DayRecord) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def _activated_mwh(record: DayRecord, name: str, market: str) -> Floats:
-    return (
-        record.deliveries[name].activated_mw.get(market, np.zeros(record.day.edge_minutes[-1]))
-        / MINUTES_PER_HOUR
-    )
+    activated_mw = record.deliveries[name].activated_mw.get(market, np.zeros(record.day.edge_minutes[-1]))
+    return activated_mw / MINUTES_PER_HOUR
 
 
 def _settle_fcr_energy(books: _Books, case: Case, record: DayRecord) -> None:
@@ -98,7 +96,7 @@ def _settle_grid_fees(books: _Books, name: str, fees: Mapping[str, float]) -> No
     """A fee is a transfer, and leaves the welfare as it is."""
     for item, amount in fees.items():
         if amount:
-            books.rows += [(name, "grid", item, -amount), ("grid_operator", "grid", item, amount)]
+            books.rows += [(name, "grid", item, -amount), (GRID_OPERATOR, "grid", item, amount)]
 
 
 def _settle_non_delivery(books: _Books, record: DayRecord, name: str) -> None:

@@ -7,7 +7,7 @@ from bidders.battery.settings import BatterySettings
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
 from bidders.reserve.activation import share_out
 from bidders.reserve.blocks import Blocks
-from bidders.reserve.offers import Offer, admissible_mw, best_offer, reserve_bids, worth_per_mw
+from bidders.reserve.offers import Offer, admissible_mw, best_offer, worth_per_mw
 from bidders.reserve.provider import ReserveProvider
 from bidders.schedules import schedule_table
 from clearing.arrays import Floats
@@ -29,12 +29,7 @@ class Battery(ReserveProvider):
             return Book(storage=(self._storage_bid(gate),))
         if not self.settings.most_reserve_mw(gate.market):
             return None
-        offer = self._offer(gate)
-        self.note(gate, offer)
-        energy_price = self.energy_bids_around(gate, self.settings.activation_spread)
-        return reserve_bids(
-            self.name, self.settings, gate, offer.mw[None], offer.opportunity_cost, energy_price
-        )
+        return self.hand_in(gate, self._offer(gate), self.settings.activation_spread)
 
     def headroom(self, gate: Gate) -> Headroom:
         model, power_mw = self._model(gate.grid), self.settings.power_mw
@@ -45,8 +40,7 @@ class Battery(ReserveProvider):
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         settings, day = self.settings, dispatch.day
-        bought_mw = self.positions.bought_mw(day)
-        planned_mw = (np.zeros(day.size) if bought_mw is None else bought_mw)[day.period_of_minute]
+        planned_mw = self.positions.award_mw(day)[day.period_of_minute]
         wanted_mw = planned_mw - sum(dispatch.requested_mw.values())
         drawn_mw, soc_mwh = self._run(wanted_mw.clip(-settings.power_mw, settings.power_mw))
         activated_mw = share_out(dispatch.requested_mw, planned_mw - drawn_mw)
@@ -98,8 +92,8 @@ class Battery(ReserveProvider):
             available_mw = np.full((len(gate.directions), gate.grid.size), most_mw)
             return Offer(available_mw, admissible_mw(available_mw, gate), np.zeros_like(available_mw))
         periods = self.context.periods_of(gate.grid)
-        model, expected = self._model(periods), self.expected_energy_prices(gate, periods)
-        model.trade_at(np.zeros(periods.size) if expected is None else expected)
+        model = self._model(periods)
+        model.trade_at(self.planning_prices(gate, periods))
         bought_mw = self.positions.bought_mw(gate.day if self.context.trades_energy else periods)
         if bought_mw is not None:
             model.fix_trades(bought_mw)

@@ -10,7 +10,6 @@ from bidders.bus.settings import BusFleetSettings
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate, Tentative
 from bidders.reserve.activation import share_out
 from bidders.reserve.blocks import Blocks
-from bidders.reserve.offers import reserve_bids
 from bidders.reserve.provider import ReserveProvider
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.following import deviation_kwh
@@ -21,7 +20,6 @@ from bidders.vehicles.response import respond
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids, StorageBid
-from clearing.grid import TimeGrid
 from clearing.units import KWH_PER_MWH
 
 
@@ -47,11 +45,7 @@ class BusFleet(ReserveProvider):
             if gate.grid.start <= day.start < gate.grid.end
         ]
         offer = through_days([self._reserve_day(day, gate).offer(gate, self.settings) for day in days], gate)
-        self.note(gate, offer)
-        energy_price = self.energy_bids_around(gate, self.settings.activation_spread)
-        return reserve_bids(
-            self.name, self.settings, gate, offer.mw[None], offer.opportunity_cost, energy_price
-        )
+        return self.hand_in(gate, offer, self.settings.activation_spread)
 
     def revise(self, bid: StorageBid, tentative: Tentative) -> StorageBid | None:
         return self._format.revise(bid, tentative)
@@ -59,13 +53,11 @@ class BusFleet(ReserveProvider):
     def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
         super().take_awards(gate, awards)
         if gate.market == DAY_AHEAD:
-            self._schedule = self._format.schedule(self._bought_mw(gate.day))
+            self._schedule = self._format.schedule(self.positions.award_mw(gate.day))
         elif self._schedule is not None and (awards["awarded_mw"] > 0).any():
             reserve = self._reserve_day(self.days.today, gate)
-            (self._schedule, self._holding), self._unheld_mw_hours = (
-                reserve.schedule(),
-                reserve.unheld_mw_hours,
-            )
+            self._schedule, self._holding = reserve.schedule()
+            self._unheld_mw_hours = reserve.unheld_mw_hours
 
     @property
     def planned(self) -> Schedule:
@@ -85,23 +77,14 @@ class BusFleet(ReserveProvider):
         if self._holding is not None and dispatch.requested_mw:
             actual = respond(planned, self._holding, np.sum(list(dispatch.requested_mw.values()), axis=0))
         planned_mw, drawn_mw = planned.drawn_mw, actual.drawn_mw
-        award_kwh = self._bought_mw(day) * day.hours * KWH_PER_MWH * efficiency
+        award_kwh = self.positions.award_mw(day) * day.hours * KWH_PER_MWH * efficiency
         figures = self._baseline.live_through(
             planned.timetable, self.days.present(self.days.today), day, dispatch.prices
         )
         if unmet_kwh := self.days.beyond_reach_kwh():
             figures["unmet_kwh"] = unmet_kwh
         figures |= self.unheld_figure(self._unheld_mw_hours)
-        if not self._baseline.kept_queue:
-            self.context.warn(
-                f"{self.name}: first come, first served strands a bus, so `asap` lets the needy go first."
-            )
-        if planned.charge_kwh.sum() > 1.02 * award_kwh.sum() + 1:
-            self.context.warn(
-                f"{self.name}: on some day its award falls short of its trips' need, so it charges the rest as "
-                "imbalance. That price does not reflect scarcity unless settlement.imbalance_prices does, so "
-                "its cost may look too low."
-            )
+        self._warn_of_departures(planned, award_kwh)
         return Delivery(
             drawn_mw,
             value=self._value_of_charge(actual) - self.holding_cost(day),
@@ -112,25 +95,28 @@ class BusFleet(ReserveProvider):
             tables={"schedules": self.close_day(actual), **self.offer_tables()},
         )
 
-    def _bought_mw(self, day: TimeGrid) -> Floats:
-        bought_mw = self.positions.bought_mw(day)
-        assert bought_mw is not None
-        return bought_mw
+    def _warn_of_departures(self, planned: Schedule, award_kwh: Floats) -> None:
+        if not self._baseline.kept_queue:
+            self.context.warn(
+                f"{self.name}: first come, first served strands a bus, so `asap` lets the needy go first."
+            )
+        if planned.charge_kwh.sum() > 1.02 * award_kwh.sum() + 1:
+            self.context.warn(
+                f"{self.name}: on some day its award falls short of its trips' need, so it charges the rest as "
+                "imbalance. That price does not reflect scarcity unless settlement.imbalance_prices does, so "
+                "its cost may look too low."
+            )
 
     def _timetable_of(self, day: int) -> Timetable:
         """A later day is taken to start with the least charge that it may."""
         start_kwh = self.days.soc_kwh if day == self.days.today else self._handover_kwh[day - 1]
         return self.days.timetable_of(day, start_kwh, self._handover_kwh[day])
 
-    def _expected_prices(self, gate: Gate, day: TimeGrid) -> Floats:
-        expected = self.expected_energy_prices(gate, day)
-        return np.zeros(day.size) if expected is None else expected
-
     def _reserve_day(self, day: int, gate: Gate) -> ReserveDay:
         periods = self.context.days[day]
         blocks = Blocks.of(periods, self.context)
         bought = self._schedule if day == self.days.today else None
-        net_prices = self._expected_prices(gate, periods) - self.settings.threshold_price
+        net_prices = self.planning_prices(gate, periods) - self.settings.threshold_price
         sold_mw = blocks.sold_mw(self.positions)
         services = {
             each: rules for each, rules in self.services.items() if each in sold_mw or each[0] == gate.market
@@ -150,17 +136,15 @@ class BusFleet(ReserveProvider):
             self._timetable_of(self.days.today), gate.grid.edge_minutes, context.solver, *held
         )
         forecasts = settings.bid in ("steps", "blocks")
-        expected = self._expected_prices(gate, gate.grid) if forecasts else np.zeros(gate.grid.size)
+        expected = self.planning_prices(gate, gate.grid) if forecasts else np.zeros(gate.grid.size)
         rng = context.rng(self.name, gate.day.start.toordinal())
         self._format = FORMATS[settings.bid](self.name, settings, network, gate, expected, rng)
         return self._format.book()
 
     def _value_of_charge(self, schedule: Schedule) -> float:
         """Over all days, this adds up to the threshold price for what is charged beyond the span's need."""
-        vehicles, gained_kwh = (
-            self._timetable.vehicles,
-            schedule.charge_kwh.sum() - schedule.timetable.total_kwh.sum(),
-        )
+        vehicles = self._timetable.vehicles
+        gained_kwh = schedule.charge_kwh.sum() - schedule.timetable.total_kwh.sum()
         if self.days.today == 0:
             gained_kwh += min((vehicles.start_kwh - vehicles.end_kwh).sum(), self._timetable.total_kwh.sum())
         return self.settings.threshold_price * gained_kwh / self.settings.efficiency / KWH_PER_MWH

@@ -147,11 +147,8 @@ class Blocks(BidFormat):
 
     def _profiles_kwh(self) -> Floats:
         """The draws come in a fixed order, so a larger group contains every smaller one."""
-        settings, expected, hours = (
-            self.settings,
-            self.expected_prices,
-            self.gate.grid.edge_minutes[:-1] / MINUTES_PER_HOUR,
-        )
+        settings, expected = self.settings, self.expected_prices
+        hours = self.gate.grid.edge_minutes[:-1] / MINUTES_PER_HOUR
         spread = settings.block_price_spread * (np.abs(expected).mean() or 1.0)
         # Errors of neighbouring hours are alike.
         likeness = np.linalg.cholesky(np.exp(-np.abs(hours - hours[:, None]) / 2))

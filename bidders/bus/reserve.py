@@ -73,12 +73,8 @@ class ReserveDay:
 def through_days(offers: list[tuple[Offer, Ints]], gate: Gate) -> Offer:
     """A product that outlasts a day gets the least of its days' volumes, at the mean of their costs."""
     shape = len(gate.directions), gate.grid.size
-    available_mw, mw, cost, days = (
-        np.full(shape, np.inf),
-        np.full(shape, np.inf),
-        np.zeros(shape),
-        np.zeros(shape),
-    )
+    available_mw, mw = np.full((2, *shape), np.inf)
+    cost, days = np.zeros((2, *shape))
     for offer, products in offers:
         available_mw[:, products] = np.minimum(available_mw[:, products], offer.available_mw)
         mw[:, products] = np.minimum(mw[:, products], offer.mw)

@@ -5,7 +5,8 @@ import numpy as np
 from bidders.generator.plant import Plant, by_step_mw
 from bidders.positions import goes
 from bidders.protocol import Gate
-from bidders.steps import round_down, round_up
+from bidders.reserve.offers import smallest_bid_mw
+from bidders.steps import round_down
 from clearing.arrays import Flags, Floats
 
 
@@ -32,7 +33,7 @@ def tranche_edges_mw(offered_mw: Floats, most: int, gate: Gate) -> Floats:
     """Cut each offer into at most `most` admissible bids, so that dearer capacity is priced on its own."""
     rules = gate.rules
     most = min(most, rules.max_bids_per_bidder or most)
-    smallest_mw = round_up(np.array(max(rules.min_bid_mw, 1e-3)), rules.bid_step_mw)
+    smallest_mw = smallest_bid_mw(gate)
     count = np.floor(offered_mw / smallest_mw).clip(1, most)
     tranche = np.arange(most + 1)[:, None, None]
     return np.where(tranche < count, tranche * round_down(offered_mw / count, rules.bid_step_mw), offered_mw)

@@ -9,7 +9,7 @@ from clearing.arrays import Floats
 from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.reserve.synthetic import correlated_noise
 
-DAY_AHEAD, HOUR_AHEAD, QUARTER_AHEAD, OUTCOME = range(4)
+DAY_BEFORE, HOUR_AHEAD, QUARTER_AHEAD, OUTCOME = range(4)
 _LIKENESS_S = 2 * 3600  # how long an error persists
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidders.portfolio.assets import DAY_AHEAD, HOUR_AHEAD, OUTCOME, QUARTER_AHEAD, Request
+from bidders.portfolio.assets import DAY_BEFORE, HOUR_AHEAD, OUTCOME, QUARTER_AHEAD, Request
 from bidders.portfolio.model import PortfolioModel
 from clearing.arrays import Floats, Ints
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.solver import Solution
 
 _STAGES = {HOUR_AHEAD: "hour_ahead", QUARTER_AHEAD: "quarter_ahead"}
@@ -21,13 +21,8 @@ class Operation:
 
         A stage's forecast and price are seen only when their time has come. Until then the day-ahead ones stand in.
         """
-        self._model, self._quarters, self._most_mw, self._prices, self._fee = (
-            model,
-            quarters,
-            most_mw,
-            prices,
-            fee,
-        )
+        self._model, self._quarters = model, quarters
+        self._most_mw, self._prices, self._fee = most_mw, prices, fee
         self.asset_mw = np.zeros(most_mw.shape[1:])
         self.reserve_mw = np.zeros((2, quarters.size))
         self._trades: list[tuple[str, str, Ints, Floats, Floats]] = []
@@ -36,9 +31,9 @@ class Operation:
     def run(self, requests: list[Request]) -> Solution:
         """Each step takes place 15 minutes before the quarter-hour that it settles."""
         model, every = self._model, np.arange(self._quarters.size)
-        model.expect(every, self._most_mw[DAY_AHEAD])
-        model.quote(every, self._prices[DAY_AHEAD], self._fee)
-        hour_start = every - self._quarters.starts.minute.to_numpy() // 15
+        model.expect(every, self._most_mw[DAY_BEFORE])
+        model.quote(every, self._prices[DAY_BEFORE], self._fee)
+        hour_start = every - self._quarters.starts.minute.to_numpy() // QUARTER_MINUTES
         hour_ahead_step = (hour_start - _QUARTERS_AN_HOUR + 1).clip(min=0)
         for quarter in every.tolist():
             now = np.array([quarter])
@@ -94,7 +89,7 @@ class Operation:
             model.book(window, bought_mw, close=True)
             if request.sign < 0:
                 model.keep_from_feeding_in(window)
-            prices = self._prices[DAY_AHEAD, window] + request.sign * request.price
+            prices = self._prices[DAY_BEFORE, window] + request.sign * request.price
             self._trades.append(("redispatch", "redispatch", window, bought_mw, prices))
 
     def _live_through(self, plan: Solution, quarter: int) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bidders.bus import BusFleet, BusFleetSettings
-from bidders.portfolio.assets import DAY_AHEAD as FIRST_STAGE
-from bidders.portfolio.assets import OUTCOME, Asset, Request, forecasts_mw, noise
+from bidders.portfolio.assets import DAY_BEFORE, OUTCOME, Asset, Request, forecasts_mw, noise
 from bidders.portfolio.fleet_model import FleetModel
 from bidders.portfolio.model import PortfolioModel
 from bidders.portfolio.operation import Operation
 from bidders.portfolio.settings import PortfolioSettings
+from bidders.portfolio.tables import answer_rows, asset_rows, bus_rows, reserve_rows
 from bidders.positions import Positions
 from bidders.protocol import DAY_AHEAD, Bidder, Context, Delivery, Dispatch, Gate, Tentative
 from bidders.steps import step_orders
@@ -20,8 +20,6 @@ from clearing.arrays import Floats
 from clearing.bids import Book, StorageBid
 from clearing.grid import QUARTER_MINUTES, TimeGrid
 from clearing.units import KWH_PER_MWH
-
-BUSES = "buses"
 
 
 class VirtualPowerPlant(Bidder):
@@ -50,7 +48,7 @@ class VirtualPowerPlant(Bidder):
         if gate.market != DAY_AHEAD:
             return None
         quarters, books = _quarters(gate.day), [self._fleet.bid(gate)] if self._fleet else []
-        for asset, most_mw in zip(self._assets, self._forecasts_mw(gate.day)[FIRST_STAGE], strict=True):
+        for asset, most_mw in zip(self._assets, self._forecasts_mw(gate.day)[DAY_BEFORE], strict=True):
             side, any_price = ("buy", gate.price_cap) if asset.sign > 0 else ("sell", gate.price_floor)
             mw = np.outer(
                 [asset.least_share, 1 - asset.least_share],
@@ -74,87 +72,51 @@ class VirtualPowerPlant(Bidder):
                 self._fleet.take_awards(gate, awards[awards["id"] == self.name])
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
-        day, settings, solver, quarters = (
-            dispatch.day,
-            self.settings,
-            self._context.solver,
-            _quarters(dispatch.day),
-        )
-        bought_mw, period = self._positions.bought_mw(day), day.locate(quarters.starts)
-        assert bought_mw is not None
+        day, quarters, settings = dispatch.day, _quarters(dispatch.day), self.settings
+        period, solver, most_mw = day.locate(quarters.starts), self._context.solver, self._forecasts_mw(day)
         fleet = FleetModel(self._fleet.planned, quarters, settings, solver) if self._fleet else None
-        model, most_mw = (
-            PortfolioModel(self._assets, fleet, quarters, bought_mw[period], solver),
-            self._forecasts_mw(day),
-        )
-        operation = Operation(
-            model, quarters, most_mw, self._prices(day, dispatch.prices[period]), settings.intraday_fee
-        )
-        today = self._today(day)
-        plan = operation.run(
-            [
-                replace(each, first=each.first - today.start)
-                for each in self._requests
-                if today.start <= each.first < today.stop
-            ]
-        )
+        model = PortfolioModel(self._assets, fleet, quarters, self._positions.award_mw(day)[period], solver)
+        prices = self._prices(day, dispatch.prices[period])
+        operation = Operation(model, quarters, most_mw, prices, settings.intraday_fee)
+        plan = operation.run(self._requests_of(day))
 
-        sign, price = (np.array([getattr(asset, key) for asset in self._assets]) for key in ("sign", "price"))
-        drawn_mw, value = (
-            (sign @ operation.asset_mw)[quarters.period_of_minute],
-            (sign * price) @ operation.asset_mw @ quarters.hours,
-        )
-        parts = [
-            _asset_rows(asset.name, quarters, asset.sign * mw, asset.sign * most)
-            for asset, mw, most in zip(
-                self._assets, operation.asset_mw, most_mw.transpose(1, 0, 2), strict=True
-            )
-        ]
+        drawn_mw, value, parts = self._assets_day(operation.asset_mw, most_mw, quarters)
         tables, figures = {}, {}
         if self._fleet and fleet:
             schedule = fleet.schedule(plan)
             drawn_mw = drawn_mw + schedule.drawn_mw
             value -= settings.degradation_cost * (-schedule.grid_kwh).clip(min=0).sum() / KWH_PER_MWH
-            planned_mw, real_mw = (
-                quarters.mean_of_minutes(each.drawn_mw) for each in (self._fleet.planned, schedule)
-            )
-            parts.append(
-                pd.DataFrame(
-                    {
-                        "asset": BUSES,
-                        "start": quarters.starts,
-                        "drawn_mw": real_mw,
-                        "day_ahead_mw": planned_mw,
-                    }
-                )
-            )
+            parts.append(bus_rows(quarters, self._fleet.planned, schedule))
             figures["unmet_kwh"] = self._fleet.days.beyond_reach_kwh()
             tables["schedules"] = self._fleet.close_day(schedule)
 
         excess_mw = quarters.mean_of_minutes(drawn_mw) - model.position_mw
-        reserve = {
-            "start": quarters.starts,
-            "up_mw": operation.reserve_mw[0],
-            "down_mw": operation.reserve_mw[1],
-        }
         tables |= {
             "portfolio": pd.concat(parts),
             "trades": operation.trades(),
-            "portfolio_reserve": pd.DataFrame(reserve),
+            "portfolio_reserve": reserve_rows(operation, quarters),
+            "redispatch": answer_rows(operation, quarters, excess_mw, fleet is None or fleet.is_exact),
         }
-        tables["redispatch"] = _answer_rows(operation, quarters, excess_mw, fleet is None or fleet.is_exact)
-        missed_kwh = (
-            KWH_PER_MWH
-            * np.abs(day.mean_of_minutes(excess_mw[quarters.period_of_minute])).round(7)
-            @ day.hours
-        )
-        return Delivery(
-            drawn_mw,
-            float(value),
-            shortfall_kwh=missed_kwh + figures.get("unmet_kwh", 0),
-            figures=figures,
-            tables=tables,
-        )
+        missed_mwh = np.abs(day.mean_of_minutes(excess_mw[quarters.period_of_minute])).round(7) @ day.hours
+        shortfall_kwh = KWH_PER_MWH * float(missed_mwh) + figures.get("unmet_kwh", 0)
+        return Delivery(drawn_mw, float(value), shortfall_kwh=shortfall_kwh, figures=figures, tables=tables)
+
+    def _assets_day(
+        self, asset_mw: Floats, most_mw: Floats, quarters: TimeGrid
+    ) -> tuple[Floats, float, list[pd.DataFrame]]:
+        """What the plants and loads draw by minute, what that is worth, and their rows."""
+        sign, price = (np.array([getattr(asset, key) for asset in self._assets]) for key in ("sign", "price"))
+        rows = [
+            asset_rows(asset.name, quarters, asset.sign * asset_mw[index], asset.sign * most_mw[:, index])
+            for index, asset in enumerate(self._assets)
+        ]
+        return (sign @ asset_mw)[quarters.period_of_minute], (sign * price) @ asset_mw @ quarters.hours, rows
+
+    def _requests_of(self, day: TimeGrid) -> list[Request]:
+        """In the day's own quarter-hours."""
+        today = self._today(day)
+        due = (each for each in self._requests if today.start <= each.first < today.stop)
+        return [replace(each, first=each.first - today.start) for each in due]
 
     def _today(self, day: TimeGrid) -> slice:
         minutes = self._context.minutes_of(day)
@@ -181,28 +143,3 @@ class VirtualPowerPlant(Bidder):
 
 def _quarters(day: TimeGrid) -> TimeGrid:
     return TimeGrid.regular(day.start, day.end, QUARTER_MINUTES)
-
-
-def _asset_rows(name: str, quarters: TimeGrid, drawn_mw: Floats, most_mw: Floats) -> pd.DataFrame:
-    stages = dict(zip(("day_ahead_mw", "hour_ahead_mw", "quarter_ahead_mw", "real_mw"), most_mw, strict=True))
-    return pd.DataFrame({"asset": name, "start": quarters.starts, "drawn_mw": drawn_mw, **stages})
-
-
-def _answer_rows(operation: Operation, quarters: TimeGrid, excess_mw: Floats, is_exact: bool) -> pd.DataFrame:
-    rows = []
-    for request, met, possible_mwh in operation.answers:
-        window = slice(request.first, request.first + request.count)
-        missed_mwh = request.sign * excess_mw[window] @ quarters.hours[window]
-        rows.append(
-            {
-                "start": quarters.edges[window.start],
-                "end": quarters.edges[window.stop],
-                "direction": "up" if request.sign > 0 else "down",
-                "requested_mwh": request.mwh,
-                "status": "met" if met else "refused",
-                "possible_mwh": possible_mwh,
-                "possible_is_exact": is_exact,
-                "delivered_mwh": request.mwh - missed_mwh if met else 0.0,
-            }
-        )
-    return pd.DataFrame(rows)

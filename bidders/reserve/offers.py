@@ -8,12 +8,12 @@ import pandas as pd
 
 from bidders.protocol import Gate
 from bidders.settings import ReserveProviderSettings
-from bidders.steps import round_down
+from bidders.steps import round_down, round_up
 from clearing.arrays import Floats, Ints, total_by
 from clearing.bids import ReserveBids
 from clearing.reserve import FreeBids
 from clearing.solver import Program
-from clearing.units import CRUMB_MW
+from clearing.units import CRUMB_MW, KW_PER_MW
 
 _MOST_COLUMNS_FOR_SIMPLEX = 4000
 _MOST_PRICES = 12  # for a direction: each takes a solve
@@ -23,6 +23,11 @@ def admissible_mw(mw: Floats, gate: Gate) -> Floats:
     """Volumes rounded down to the bid step, and zero below the minimum bid."""
     mw = round_down(mw, gate.rules.bid_step_mw)
     return np.where((mw >= gate.rules.min_bid_mw) & (mw > CRUMB_MW), mw, 0.0)
+
+
+def smallest_bid_mw(gate: Gate) -> Floats:
+    """The least admissible volume, and a kilowatt where the rules set none."""
+    return round_up(np.array(max(gate.rules.min_bid_mw, 1 / KW_PER_MW)), gate.rules.bid_step_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +80,7 @@ def reserve_bids(
     return ReserveBids.of(
         id=f"{name} " + directions + " " + (tranche + 1).astype(str),
         bidder=name,
-        zone=settings.reserve_zone or settings.zone,
+        zone=settings.zone_of_reserve,
         direction=directions,
         period=product,
         price=price.round(6),
@@ -100,7 +105,7 @@ def free_bids_of(name: str, gate: Gate, mw: Floats, prices: Floats) -> FreeBids:
 
 def worth_per_mw(gate: Gate, settings: ReserveProviderSettings) -> Floats:
     """By direction and product: what a megawatt is expected to earn. With nothing to go by, the cap."""
-    zone = settings.reserve_zone or settings.zone
+    zone = settings.zone_of_reserve
     expected = [gate.expected(gate.market, gate.grid, zone, direction) for direction in gate.directions]
     prices = np.array([np.full(gate.grid.size, gate.price_cap) if p is None else p for p in expected])
     # A trace of worth lets reserve that costs nothing be offered even where no price is expected.

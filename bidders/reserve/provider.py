@@ -7,9 +7,10 @@ import pandas as pd
 
 from bidders.positions import Positions
 from bidders.protocol import DAY_AHEAD, Bidder, Context, Gate
-from bidders.reserve.offers import Offer
+from bidders.reserve.offers import Offer, reserve_bids
 from bidders.settings import ReserveProviderSettings
 from clearing.arrays import Floats
+from clearing.bids import ReserveBids
 from clearing.grid import TimeGrid
 from clearing.units import MINUTES_PER_HOUR
 
@@ -39,6 +40,14 @@ class ReserveProvider(Bidder):
     def note(self, gate: Gate, offer: Offer) -> None:
         self._offers[gate.market] = gate, offer
 
+    def hand_in(self, gate: Gate, offer: Offer, spread: float) -> ReserveBids:
+        """A store's offer as one bid for each direction and product."""
+        self.note(gate, offer)
+        energy_price = self.energy_bids_around(gate, spread)
+        return reserve_bids(
+            self.name, self._common, gate, offer.mw[None], offer.opportunity_cost, energy_price
+        )
+
     def offer_tables(self) -> Mapping[str, pd.DataFrame]:
         """The offers noted since the last call."""
         offers, self._offers = [offer.table(gate) for gate, offer in self._offers.values()], {}
@@ -55,11 +64,8 @@ class ReserveProvider(Bidder):
 
     def holding_cost(self, day: TimeGrid) -> float:
         """The true cost of the reserve held through the day."""
-        return (
-            self._common.reserve_cost
-            * sum(mw.sum() for mw in self.positions.reserve_mw(day).values())
-            / MINUTES_PER_HOUR
-        )
+        mw_minutes = sum(mw.sum() for mw in self.positions.reserve_mw(day).values())
+        return self._common.reserve_cost * mw_minutes / MINUTES_PER_HOUR
 
     def expected_energy_prices(self, gate: Gate, periods: TimeGrid) -> Floats | None:
         return gate.expected(DAY_AHEAD, periods, self._common.zone)

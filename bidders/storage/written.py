@@ -51,8 +51,7 @@ class WrittenStorage(Bidder):
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         bid, day = self._bid, dispatch.day
-        net_mw = self._positions.bought_mw(day)
-        assert net_mw is not None
+        net_mw = self._positions.award_mw(day)
         bought_mwh, sold_mwh = net_mw.clip(min=0) * day.hours, (-net_mw).clip(min=0) * day.hours
         stored_mwh = np.cumsum(bid.efficiency * bought_mwh - sold_mwh / bid.discharge_efficiency)
         lacking_mwh = bid.soc_min_mwh - (bid.soc_start_mwh + stored_mwh - bid.trip_mwh.cumsum())

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bidders.protocol import Gate
-from bidders.steps import round_down, round_up
-from clearing.arrays import running_total_by, spread, starts_run, total_by
+from bidders.reserve.offers import smallest_bid_mw
+from bidders.steps import round_down
+from clearing.arrays import Floats, Ints, running_total_by, spread, starts_run, total_by
 from clearing.bids import ReserveBids
 
 _AUCTION = ["pool", "zone", "direction", "period"]
@@ -24,27 +25,26 @@ def member_gate(gate: Gate) -> Gate:
     return replace(gate, rules=gate.rules.model_copy(update={"min_bid_mw": 0.0, "bid_step_mw": 0.0}))
 
 
+def _cut(offered_mw: Floats, gate: Gate) -> tuple[Ints, Floats, Floats]:
+    """By auction: the number of bids, the size of all but the last, and their total."""
+    rules = gate.rules
+    total_mw = round_down(offered_mw, rules.bid_step_mw)
+    most = min(rules.max_bids_per_bidder or _MOST_BIDS, _MOST_BIDS)
+    count = np.floor(total_mw / smallest_bid_mw(gate) + 1e-9).clip(max=most).astype(np.int64)
+    return count, round_down(total_mw / count.clip(min=1), rules.bid_step_mw), total_mw * (count > 0)
+
+
 class Pools:
     """`bids` are what the aggregators hand in at one gate."""
 
     def __init__(self, offers: ReserveBids, pool_of: Mapping[str, str], gate: Gate) -> None:
-        rules, table = gate.rules, offers.table[offers.table["mw"] > 0]
+        table = offers.table[offers.table["mw"] > 0]
         table = table.assign(pool=table["bidder"].map(pool_of)).sort_values(
             [*_AUCTION, "price", "bidder", "id"]
         )
         auction = np.cumsum(starts_run(*(table[name].to_numpy() for name in _AUCTION))) - 1
         mw, auctions = table["mw"].to_numpy(), int(auction.max(initial=-1)) + 1
-        total_mw = round_down(total_by(auction, mw, auctions), rules.bid_step_mw)
-        smallest_mw = round_up(np.array(max(rules.min_bid_mw, 1e-3)), rules.bid_step_mw)
-        count = (
-            np.floor(total_mw / smallest_mw + 1e-9)
-            .clip(max=min(rules.max_bids_per_bidder or _MOST_BIDS, _MOST_BIDS))
-            .astype(np.int64)
-        )
-        size_mw, total_mw = (
-            round_down(total_mw / count.clip(min=1), rules.bid_step_mw),
-            total_mw * (count > 0),
-        )
+        count, size_mw, total_mw = _cut(total_by(auction, mw, auctions), gate)
 
         # Every offer against every bid of its auction.
         offer, place = spread(np.zeros_like(auction), count[auction])

@@ -10,7 +10,7 @@ from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.timetable import Timetable
 from bidders.vehicles.whole_minutes import plan_whole_minutes
 from clearing.arrays import Floats
-from clearing.bids import StorageBid
+from clearing.bids import PeriodLimits, StorageBid
 from clearing.settings import SolverSettings
 from clearing.units import KWH_PER_MWH
 
@@ -89,3 +89,8 @@ def storage_bid(
         efficiency=timetable.efficiency,
         tapers=published,
     )
+
+
+def fixed_profile(mwh: Floats) -> PeriodLimits:
+    """The limits that hold a storage bid to this energy in each period."""
+    return PeriodLimits(np.eye(len(mwh), dtype=bool), mwh, mwh)

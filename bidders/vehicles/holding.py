@@ -56,37 +56,10 @@ class HoldingModel:
             terms = [(cells.period[holders], share_kw, 1), (block, self.volume_mw[service], -KWH_PER_MWH)]
             program.add_rows(len(block), terms, 0, 0)
 
-        row, last = np.arange(len(holders)), np.flatnonzero(ends_run(cells.stand))
-        charge = network.charge[np.searchsorted(network.slots.cell, holders)]
-        stand = np.arange(len(last))
-        later = stand[~starts_run(cells.vehicle[last])]
-        limits, holder_of = network.limits, np.cumsum(parked) - 1
-        held = parked[network.slots.cell[limits.slot]]
-        holder, kw_per_kwh = (
-            holder_of[network.slots.cell[limits.slot[held]]],
-            network.kw_per_kwh[limits.slot[held]],
-        )
-        downward = self._kwh_per_kw("down", through_block=True)
-        network.add_grid_rows(
-            [(limits.stretch[held], kw[holder], kwh[holder] * kw_per_kwh) for kw, kwh in downward], limits.kw
-        )
-        for way, sign in (("up", 1), ("down", -1)):
-            power = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=True)]
-            limit_kwh = 0 if way == "up" else -cells.full_power_kwh[holders]
-            program.add_rows(len(row), [(row, charge, sign), *power], lower=limit_kwh)
-            clear_kwh = program.add_columns(len(stand))
-            energy = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=False)]
-            program.add_rows(len(row), [(row, clear_kwh[cells.stand[holders]], 1), *energy], lower=0)
-            step = np.arange(len(later))
-            program.add_rows(
-                len(step), [(step, clear_kwh[later], 1), (step, clear_kwh[later - 1], -1)], lower=0
-            )
-            limit_kwh = cells.need_kwh if way == "up" else -cells.room_kwh
-            program.add_rows(
-                len(stand),
-                [(stand, network.charged[last], sign), (stand, clear_kwh, -1)],
-                lower=limit_kwh[last],
-            )
+        self._add_grid_rows(parked)
+        for way in ("up", "down"):
+            self._add_power_rows(way)
+            self._add_energy_rows(way)
 
     def holding(self, values: Floats) -> Holding:
         """What a solution's shares keep free."""
@@ -103,6 +76,39 @@ class HoldingModel:
             up_kwh, down_kwh, kept_kwh("up", False), kept_kwh("down", False), up_kwh + down_kwh > 0
         )
         return Holding(cells, margins)
+
+    def _add_grid_rows(self, parked: Flags) -> None:
+        """A site's connection also has room for its downward reserve."""
+        network, limits = self.network, self.network.limits
+        cell = network.slots.cell[limits.slot]
+        held = parked[cell]
+        holder, kw_per_kwh = (np.cumsum(parked) - 1)[cell[held]], network.kw_per_kwh[limits.slot[held]]
+        downward = self._kwh_per_kw("down", through_block=True)
+        network.add_grid_rows(
+            [(limits.stretch[held], kw[holder], kwh[holder] * kw_per_kwh) for kw, kwh in downward], limits.kw
+        )
+
+    def _add_power_rows(self, way: str) -> None:
+        """A holder charges at least its upward shares, and stays its downward ones below full power."""
+        network, holders, row = self.network, self._holders, np.arange(len(self._holders))
+        charge = network.charge[np.searchsorted(network.slots.cell, holders)]
+        power = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=True)]
+        sign, limit_kwh = (1, 0) if way == "up" else (-1, -self._cells.full_power_kwh[holders])
+        network.program.add_rows(len(row), [(row, charge, sign), *power], lower=limit_kwh)
+
+    def _add_energy_rows(self, way: str) -> None:
+        """Each stand ends clear of its battery's limit by the largest activation of the day so far."""
+        program, cells, row = self.network.program, self._cells, np.arange(len(self._holders))
+        last = np.flatnonzero(ends_run(cells.stand))
+        stand, clear_kwh = np.arange(len(last)), program.add_columns(len(last))
+        energy = [(row, kw, -kwh) for kw, kwh in self._kwh_per_kw(way, through_block=False)]
+        program.add_rows(len(row), [(row, clear_kwh[cells.stand[self._holders]], 1), *energy], lower=0)
+        later = stand[~starts_run(cells.vehicle[last])]
+        step = np.arange(len(later))
+        program.add_rows(len(step), [(step, clear_kwh[later], 1), (step, clear_kwh[later - 1], -1)], lower=0)
+        sign, limit_kwh = (1, cells.need_kwh) if way == "up" else (-1, -cells.room_kwh)
+        terms = [(stand, self.network.charged[last], sign), (stand, clear_kwh, -1)]
+        program.add_rows(len(stand), terms, lower=limit_kwh[last])
 
     def _kwh_per_kw(self, way: str, through_block: bool) -> list[tuple[Ints, Floats]]:
         """For each service that goes `way`: its shares' columns, and the battery energy behind one kW."""

@@ -57,12 +57,12 @@ class ChargingNetwork:
             cells, need_kwh=cells.need_kwh + margins.low_kwh, room_kwh=cells.room_kwh - margins.high_kwh
         )
         self.parked = margins.parked
-        self.slots, self.queues, self.limits = slots, queues, limits = cut_slots(
-            timetable, cells, self.parked
-        )
+        self.slots, self.queues, self.limits = cut_slots(timetable, cells, self.parked)
+        slots = self.slots
         self.minute_kwh = cells.minute_kwh[slots.cell]
+        self.kw_per_kwh = MINUTES_PER_HOUR / timetable.efficiency / slots.minutes
         self.period_of_slot = np.searchsorted(edges, slots.start, "right") - 1
-        self.queued = queued = np.flatnonzero(slots.queue >= 0)
+        self.queued = np.flatnonzero(slots.queue >= 0)
         self.periods = periods = len(edges) - 1
 
         self.program = program = Program(solver)
@@ -75,7 +75,11 @@ class ChargingNetwork:
         self.charged = program.add_columns(len(cells), *self._charged_kwh)
         self.total = program.add_columns(periods)
         self.above, self.below = program.add_columns(2 * periods).reshape(2, periods)
+        self._add_rows(margins)
 
+    def _add_rows(self, margins: Margins) -> None:
+        program, cells, slots, queued = self.program, self.cells, self.slots, self.queued
+        queues, limits, periods = self.queues, self.limits, self.periods
         cell, period = np.arange(len(cells)), np.arange(periods)
         later = cell[~starts_run(cells.vehicle)]
         carried = [
@@ -89,7 +93,6 @@ class ChargingNetwork:
             [(slots.queue[queued], self.charge[queued], 1 / self.minute_kwh[queued])],
             upper=queues.capacity_minutes,
         )
-        self.kw_per_kwh = MINUTES_PER_HOUR / timetable.efficiency / slots.minutes
         kept_kw = total_by(
             limits.stretch, (margins.down_kwh[slots.cell] * self.kw_per_kwh)[limits.slot], len(limits.kw)
         )

@@ -10,6 +10,7 @@ from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule, plug_in
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, running_total_by
+from clearing.grid import QUARTER_MINUTES
 from clearing.settings import SolverSettings
 from clearing.units import CRUMB_KWH, MINUTES_PER_HOUR
 
@@ -24,7 +25,7 @@ def charge_on_arrival(
     schedule = first_come_first_served(timetable, most_kwh)
     if strands_nobody(schedule):
         return schedule, True
-    edges = np.append(np.arange(0, timetable.minutes, 15), timetable.minutes)
+    edges = np.append(np.arange(0, timetable.minutes, QUARTER_MINUTES), timetable.minutes)
     cells = cut_cells(timetable, edges)
     if most_kwh is not None:
         cells = replace(cells, room_kwh=np.minimum(cells.room_kwh, most_kwh[cells.vehicle]))
@@ -35,8 +36,8 @@ def charge_on_arrival(
 def strands_nobody(schedule: Schedule) -> bool:
     soc_kwh, vehicles = schedule.soc_kwh, schedule.timetable.vehicles
     return bool(
-        (soc_kwh.min(axis=1) >= vehicles.min_kwh - 1e-7).all()
-        and (soc_kwh[:, -1] >= vehicles.end_kwh - 1e-7).all()
+        (soc_kwh.min(axis=1) >= vehicles.min_kwh - CRUMB_KWH).all()
+        and (soc_kwh[:, -1] >= vehicles.end_kwh - CRUMB_KWH).all()
     )
 
 

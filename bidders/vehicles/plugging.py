@@ -12,6 +12,11 @@ from clearing.arrays import Flags, Floats, Ints, running_total_by, spread, start
 from clearing.units import CRUMB_KWH, MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
+def metered_kwh(charge_kwh: Floats, efficiency: float) -> Floats:
+    """What goes into a battery, or out of it, as the meter sees it."""
+    return charge_kwh * np.where(charge_kwh > 0, 1 / efficiency, efficiency)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """By vehicle and minute. A vehicle may stay plugged in while it draws nothing."""
@@ -27,8 +32,7 @@ class Schedule:
     @property
     def grid_kwh(self) -> Floats:
         """At the meter; negative where a vehicle feeds in."""
-        efficiency = self.timetable.efficiency
-        return self.charge_kwh * np.where(self.charge_kwh > 0, 1 / efficiency, efficiency)
+        return metered_kwh(self.charge_kwh, self.timetable.efficiency)
 
     @property
     def drawn_mw(self) -> Floats:
@@ -39,9 +43,8 @@ class Schedule:
         """By site and minute, at the meter."""
         sites, minutes = len(self.timetable.sites), self.timetable.minutes
         cell = self.timetable.site_at.clip(min=0) * minutes + np.arange(minutes)
-        return MINUTES_PER_HOUR * total_by(cell.ravel(), self.grid_kwh.ravel(), sites * minutes).reshape(
-            sites, minutes
-        )
+        kwh = total_by(cell.ravel(), self.grid_kwh.ravel(), sites * minutes)
+        return MINUTES_PER_HOUR * kwh.reshape(sites, minutes)
 
     def totals_kwh(self, edges: Ints) -> Floats:
         return np.add.reduceat(self.charge_kwh.sum(axis=0), edges[:-1])

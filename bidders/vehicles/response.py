@@ -6,7 +6,7 @@ import numpy as np
 
 from bidders.vehicles.holding import Holding
 from bidders.vehicles.plugging import Schedule
-from clearing.arrays import Floats, spread, total_by
+from clearing.arrays import Floats, least_from_here, spread, total_by
 from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 
@@ -23,8 +23,8 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
     above_floor_kwh = soc_kwh - vehicles.min_kwh[:, None]
     above_floor_kwh[:, -1] = soc_kwh[:, -1] - vehicles.end_kwh
     slack_kwh = {
-        1: _least_from_now(above_floor_kwh),
-        -1: _least_from_now(vehicles.max_kwh[:, None] - soc_kwh),
+        1: least_from_here(above_floor_kwh),
+        -1: least_from_here(vehicles.max_kwh[:, None] - soc_kwh),
     }
 
     wanted_kwh = requested_mw / MW_PER_MINUTE_KWH * timetable.efficiency
@@ -45,15 +45,8 @@ def respond(schedule: Schedule, holding: Holding, requested_mw: Floats) -> Sched
 def _grid_room_kwh(schedule: Schedule) -> Floats:
     """By site and minute: how much more its connection lets into the batteries."""
     timetable = schedule.timetable
-    return (
-        (timetable.sites.grid_kw[:, None] - schedule.site_kw).clip(min=0)
-        * timetable.efficiency
-        / MINUTES_PER_HOUR
-    )
-
-
-def _least_from_now(kwh: Floats) -> Floats:
-    return np.minimum.accumulate(kwh[:, ::-1], axis=1)[:, ::-1]
+    room_kw = (timetable.sites.grid_kw[:, None] - schedule.site_kw).clip(min=0)
+    return room_kw * timetable.efficiency / MINUTES_PER_HOUR
 
 
 def _spare_the_weakest(wanted_kwh: float, left_kwh: Floats, able_kwh: Floats) -> Floats:

@@ -6,6 +6,7 @@ gives the limit of every set "the k best periods" and "the k worst" at once, and
 
 import numpy as np
 
+from bidders.vehicles.aggregation import fixed_profile
 from bidders.vehicles.following import DEVIATION_COST, PRICE_WEIGHT, deviation_kwh
 from bidders.vehicles.network import TOLERANCE_KWH, ChargingNetwork
 from bidders.vehicles.plugging import untidiness
@@ -135,5 +136,4 @@ class Rounds:
         )
         self._pinned = True
         self._add_gap(self.plan, award_kwh, net_prices)
-        totals_mwh = self.network.totals_kwh(self.plan.solution) / KWH_PER_MWH
-        return PeriodLimits(np.eye(len(totals_mwh), dtype=bool), totals_mwh, totals_mwh)
+        return fixed_profile(self.network.totals_kwh(self.plan.solution) / KWH_PER_MWH)

@@ -16,12 +16,10 @@ _SHORT_DIVE, _LONG_DIVE = 30, 120  # steps
 _FRESH_STARTS = 4
 _SEARCH_NODES, _WINDOW_NODES = 200, 10
 # Sizes in queued slots. They bound the effort without a clock, so that no result depends on the machine.
-_MOST_SLOTS_FOR_FRESH_STARTS, _MOST_SLOTS_FOR_WINDOWS, _MOST_SLOTS_AT_ONCE, _WINDOW_SLOTS = (
-    10_000,
-    2400,
-    1200,
-    120,
-)
+_MOST_SLOTS_FOR_FRESH_STARTS = 10_000
+_MOST_SLOTS_FOR_WINDOWS = 2400
+_MOST_SLOTS_AT_ONCE = 1200
+_WINDOW_SLOTS = 120
 
 
 @dataclass(frozen=True, eq=False)

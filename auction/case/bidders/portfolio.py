@@ -19,7 +19,7 @@ from auction.files import FileRef
 from bidders.bus import BusFleetSettings
 from bidders.bus.strategies import StrategySettings
 from bidders.portfolio import Asset, PortfolioSettings, Request, VirtualPowerPlant
-from bidders.portfolio.vpp import BUSES
+from bidders.portfolio.tables import BUSES
 from bidders.settings import StoreSettings
 from bidders.vehicles.joining import join_fleets
 from clearing.errors import InputError

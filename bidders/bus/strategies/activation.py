@@ -1,10 +1,12 @@
 """Follows the TSO's request minute by minute, and never lets a battery leave its corridor."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from bidders.bus.strategies.corridor import SIGNS, Corridor, share_that_fits
+from bidders.vehicles.plugging import metered_kwh
 from clearing.arrays import Floats
 from clearing.units import CRUMB_KWH, MW_PER_MINUTE_KWH
 
@@ -18,9 +20,7 @@ def follow_request(corridor: Corridor, requested_mw: Floats, shares_kwh: Mapping
     planned_kwh, efficiency = corridor.plan.charge_kwh, corridor.plan.timetable.efficiency
     charge_kwh, ahead_kwh = planned_kwh[:, : len(requested_mw)].copy(), np.zeros((len(planned_kwh), 1))
 
-    def metered(kwh: Floats) -> Floats:
-        return kwh * np.where(kwh > 0, 1 / efficiency, efficiency)
-
+    metered = partial(metered_kwh, efficiency=efficiency)
     for now in range(int(np.argmax(requested_mw != 0)), len(requested_mw)):
         when = slice(now, now + 1)
         charger_kwh, plan_kwh = corridor.charger_kwh[:, when], planned_kwh[:, when]

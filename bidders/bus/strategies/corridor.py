@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bidders.vehicles.plugging import Schedule
-from clearing.arrays import Floats, total_by
+from clearing.arrays import Floats, least_from_here, total_by
 from clearing.units import MINUTES_PER_HOUR, MW_PER_MINUTE_KWH
 
 SIGNS = {"up": -1, "down": 1}
@@ -115,4 +115,4 @@ def _recoverable(limit_kwh: Floats, returns_kwh: Floats) -> Floats:
     returned_kwh = returns_kwh.cumsum(axis=1)
     reach_kwh = limit_kwh + returned_kwh
     reach_kwh[:, -1] = returned_kwh[:, -1]
-    return (np.minimum.accumulate(reach_kwh[:, ::-1], axis=1)[:, ::-1] - returned_kwh).clip(min=0)
+    return (least_from_here(reach_kwh) - returned_kwh).clip(min=0)

@@ -4,9 +4,10 @@ import numpy as np
 
 from bidders.bus.strategies.settings import StrategySettings
 from bidders.bus.strategies.span import Span
+from bidders.vehicles.aggregation import fixed_profile
 from bidders.vehicles.plugging import Schedule
 from clearing.arrays import total_by
-from clearing.bids import PeriodLimits, StorageBid
+from clearing.bids import StorageBid
 from clearing.grid import TimeGrid
 from clearing.units import CRUMB_MWH, KWH_PER_MWH
 
@@ -47,5 +48,4 @@ def open_bid(span: Span, settings: StrategySettings, day: TimeGrid) -> StorageBi
 
 
 def held_to(bid: StorageBid, schedule: Schedule, day: TimeGrid) -> StorageBid:
-    mwh = day.mean_of_minutes(schedule.drawn_mw) * day.hours
-    return bid.limited(PeriodLimits(np.eye(day.size, dtype=bool), mwh, mwh))
+    return bid.limited(fixed_profile(day.mean_of_minutes(schedule.drawn_mw) * day.hours))

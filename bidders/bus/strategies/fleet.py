@@ -36,8 +36,7 @@ class StrategyFleet(ReserveProvider):
     def deliver(self, dispatch: Dispatch) -> Delivery:
         day, planned = dispatch.day, self.planned()
         actual = self.live_through(planned, dispatch)
-        planned_mw, drawn_mw, bought_mw = planned.drawn_mw, actual.drawn_mw, self.positions.bought_mw(day)
-        assert bought_mw is not None
+        planned_mw, drawn_mw, bought_mw = planned.drawn_mw, actual.drawn_mw, self.positions.award_mw(day)
         activated_mw = share_out(dispatch.requested_mw, planned_mw - drawn_mw)
         not_awarded_kwh, off_award_kwh = (
             deviation_kwh(

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bidders.bus.strategies.plugs import connections
-from bidders.bus.strategies.program import Aim, DepotProgram
+from bidders.bus.strategies.program import Aim, DepotProgram, without_grid_limits
 from bidders.vehicles.cells import cut_at, cut_cells
 from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.slots import cut_slots
 from bidders.vehicles.timetable import Columns, Stands, Timetable
 from clearing.arrays import Floats, Ints, spread
+from clearing.grid import QUARTER_MINUTES
 from clearing.settings import SolverSettings
 from clearing.solver import InfeasibleError
 from clearing.units import CRUMB_KWH
@@ -104,8 +105,7 @@ def plan_on_plugs(timetable: Timetable, edges: Ints, aim: Aim, solver: SolverSet
 
 def crowded_slots(timetable: Timetable, edges: Ints) -> int:
     """How many slots wait for a charger."""
-    cells, sites = cut_cells(timetable, edges), timetable.sites
-    unlimited = replace(timetable, sites=replace(sites, grid_kw=np.full(len(sites), np.inf)))
+    cells, unlimited = cut_cells(timetable, edges), without_grid_limits(timetable)
     return int((cut_slots(unlimited, cells, np.zeros(len(cells), dtype=bool))[0].queue >= 0).sum())
 
 
@@ -152,7 +152,10 @@ def _events(stands: Stands, edges: Ints) -> Ints:
 
 def _finest(timetable: Timetable, stands: Stands, periods: Ints) -> Ints:
     """Every arrival and departure, which loses nothing; for a larger fleet quarter-hours, or just the periods."""
-    for edges in (_events(stands, periods), np.union1d(periods, np.arange(0, timetable.minutes, 15))):
+    for edges in (
+        _events(stands, periods),
+        np.union1d(periods, np.arange(0, timetable.minutes, QUARTER_MINUTES)),
+    ):
         if len(cut_at(stands.start, stands.end, edges)[0]) <= _FINE_CELLS:
             return edges
     return periods

@@ -8,7 +8,7 @@ from bidders.vehicles.network import ChargingNetwork
 from bidders.vehicles.plugging import Schedule, plug_in
 from bidders.vehicles.timetable import Stands, Timetable
 from bidders.vehicles.whole_minutes import Plan, plan_whole_minutes, spare_minutes
-from clearing.arrays import Flags, Ints, total_by
+from clearing.arrays import Flags, Ints, least_from_here, total_by
 
 _SHARING_PASSES = 5
 
@@ -41,7 +41,7 @@ def _stretched(network: ChargingNetwork, plan: Plan) -> Ints:
 def _filled(timetable: Timetable, needed: Flags) -> Flags:
     """Idle chargers go to those who had one a minute ago, and then to those who need one soonest."""
     site_at, minutes = timetable.site_at, np.arange(timetable.minutes)
-    next_need = np.minimum.accumulate(np.where(needed, minutes, timetable.minutes)[:, ::-1], axis=1)[:, ::-1]
+    next_need = least_from_here(np.where(needed, minutes, timetable.minutes))
     plugged = site_at >= 0
     for site, chargers in enumerate(timetable.sites.chargers):
         here = site_at == site

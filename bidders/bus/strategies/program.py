@@ -32,6 +32,11 @@ class Aim:
     awarded_kw: Floats | None = None  # by minute; of equal plans, one that draws no more than this is taken
 
 
+def without_grid_limits(timetable: Timetable) -> Timetable:
+    sites = timetable.sites
+    return replace(timetable, sites=replace(sites, grid_kw=np.full(len(sites), np.inf)))
+
+
 class DepotProgram:
     """Each slot of `network` draws at even power, and the peak holds in every minute.
 
@@ -44,8 +49,7 @@ class DepotProgram:
     ) -> None:
         sites, vehicles, efficiency = timetable.sites, timetable.vehicles, timetable.efficiency
         # The network's own grid rows would cut every cell at every arrival.
-        unlimited = replace(timetable, sites=replace(sites, grid_kw=np.full(len(sites), np.inf)))
-        self.network = network = ChargingNetwork(unlimited, edges, solver)
+        self.network = network = ChargingNetwork(without_grid_limits(timetable), edges, solver)
         self.aim, program, cells, slots = aim, network.program, network.cells, network.slots
         self._prices = np.add.reduceat(aim.prices, edges[:-1]) / np.diff(edges)
         network.aim(self._prices / efficiency + _DELAY_COST * edges[:-1] / MINUTES_PER_DAY)

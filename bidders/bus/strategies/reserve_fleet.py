@@ -144,6 +144,6 @@ class ReserveFleet(PlannedFleet):
         if settings.capacity_bid_price is not None or gate.rules.payment != "pay_as_bid":
             return prices + (settings.capacity_bid_price or 0)
         for side, way in enumerate(gate.directions):
-            expected = gate.expected(gate.market, gate.grid, settings.reserve_zone or settings.zone, way)
+            expected = gate.expected(gate.market, gate.grid, settings.zone_of_reserve, way)
             prices[side] = 0 if expected is None else expected
         return prices

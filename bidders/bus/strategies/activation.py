@@ -8,7 +8,9 @@ import numpy as np
 from bidders.bus.strategies.corridor import SIGNS, Corridor, share_that_fits
 from bidders.vehicles.plugging import metered_kwh
 from clearing.arrays import Floats
-from clearing.units import CRUMB_KWH, MW_PER_MINUTE_KWH
+from clearing.units import MW_PER_MINUTE_KWH
+
+_ROUNDING_KWH = 1e-12  # far less than a crumb, since what is dropped in each minute adds up in the battery
 
 
 def follow_request(corridor: Corridor, requested_mw: Floats, shares_kwh: Mapping[str, Floats]) -> Floats:
@@ -38,7 +40,7 @@ def follow_request(corridor: Corridor, requested_mw: Floats, shares_kwh: Mapping
                 metered(plan_kwh + SIGNS[way] * shares_kwh[way][:, when]) if shares_kwh else ends_kwh[way]
             )
             drawn_kwh = _towards(corridor, way, when, target_kwh, drawn_kwh, usual_kwh, ends_kwh[way])
-        drawn_kwh[np.abs(drawn_kwh) < CRUMB_KWH] = 0
+        drawn_kwh[np.abs(drawn_kwh) < _ROUNDING_KWH] = 0
         charge_kwh[:, when] = drawn_kwh * np.where(drawn_kwh > 0, efficiency, 1 / efficiency)
         ahead_kwh += charge_kwh[:, when] - plan_kwh
     return charge_kwh
@@ -58,7 +60,7 @@ def _towards(
     within_share_kwh = np.minimum(sign * usual_kwh, sign * end_kwh)
     for bound_kwh in (np.minimum(within_share_kwh, 0), within_share_kwh, sign * end_kwh):
         wanted_kwh = sign * (target_kwh - drawn_kwh.sum(axis=0))
-        if wanted_kwh.item() <= CRUMB_KWH:
+        if wanted_kwh.item() <= _ROUNDING_KWH:
             break
         able_kwh = corridor.within_limits(way, (bound_kwh - sign * drawn_kwh).clip(min=0), when, drawn_kwh)
         drawn_kwh = drawn_kwh + sign * able_kwh * share_that_fits(wanted_kwh, able_kwh.sum(axis=0))

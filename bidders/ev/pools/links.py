@@ -12,10 +12,11 @@ from bidders.vehicles.cells import cut_at
 from bidders.vehicles.timetable import Columns
 from clearing.arrays import Flags, Floats, Ints, spread, total_by
 from clearing.solver.program import Arrays, Term, matrix_of
+from clearing.units import CRUMB_KW
 
 _PENALTY = 1000  # times the highest price in the plan
 _INSISTENCE = 10
-_CRUMB_KW = 1e-4
+NEARLY_KW = 1e-2  # what a MILP's tolerances may leave a volume short of its step
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,12 @@ class Volumes(Columns):
     def admissible_kw(self, kw: Floats) -> Floats:
         """Each volume, lowered to what the market's rules admit."""
         step = np.where(self.step_kw > 0, self.step_kw, 1)
-        kw = np.where(self.step_kw > 0, round_down((kw + _CRUMB_KW) / step, 1) * step, kw)
-        return np.where(kw >= self.least_kw - _CRUMB_KW, np.maximum(kw, self.least_kw), 0.0)
+        kw = np.where(self.step_kw > 0, round_down((kw + CRUMB_KW) / step, 1) * step, kw)
+        return np.where(kw >= self.least_kw - CRUMB_KW, np.maximum(kw, self.least_kw), 0.0)
+
+    def pinned(self, aim_kw: Floats) -> Flags:
+        """Where a rule decides the aim: in steps, at the minimum, or at nothing for want of it."""
+        return (self.step_kw > 0) | ((self.least_kw > 0) & (aim_kw <= self.least_kw + NEARLY_KW))
 
     def by_slot(self, values: Floats, cars: Cars) -> Floats:
         """By service and slot."""
@@ -62,10 +67,21 @@ class Links:
     uses: sparse.csc_array  # by row, and by cell and pool
     offset: float  # added to an objective, so that sold volumes count at their worth
 
+    def insistent_worth(self, aim_kw: Floats) -> Floats:
+        """The volumes' costs, raised where a kW less than the aim would lose a whole step, or the whole bid."""
+        return self.fleet.cost[: len(aim_kw)] * np.where(self.volumes.pinned(aim_kw), _INSISTENCE, 1)
+
     @property
-    def insistence(self) -> Floats:
-        """A factor on each volume's worth while it is held at a step: a kW less would lose the whole step."""
-        return np.where(self.volumes.step_kw > 0, _INSISTENCE, 1.0)
+    def ruled(self) -> Ints:
+        """The open volumes that have a minimum or a step."""
+        volumes = self.volumes
+        return np.flatnonzero(
+            (volumes.least_kw + volumes.step_kw > 0) & (self.fleet.upper[: len(volumes)] > 0)
+        )
+
+    @property
+    def fleet_only_rows(self) -> Ints:
+        return np.setdiff1d(np.arange(self.uses.shape[0]), self.uses.indices)
 
     def penalties(self, values: Floats) -> float:
         """What these values of the fleet's columns lose by unheld reserve and by missing the purchase."""
@@ -88,9 +104,15 @@ class Links:
 
     def fleet_bound(self, duals: Floats) -> float:
         """The Lagrangian bound, without the cars' part."""
+        return float(self.margins(duals).clip(min=0) @ self.fleet.upper) + self.limits_worth(duals)
+
+    def margins(self, duals: Floats) -> Floats:
+        """By column of the fleet: what one more earns where the rows are priced."""
+        return self.fleet.cost - duals @ self.fleet.matrix
+
+    def limits_worth(self, duals: Floats) -> float:
         fleet = self.fleet
-        limit = np.where(duals > 0, fleet.row_upper, np.where(duals < 0, fleet.row_lower, 0))
-        return float((fleet.cost - duals @ fleet.matrix).clip(min=0) @ fleet.upper + duals @ limit)
+        return float(duals @ np.where(duals > 0, fleet.row_upper, np.where(duals < 0, fleet.row_lower, 0)))
 
     def within_rules(self) -> "Links":
         """With no volume's limit above what the market admits."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bidders.ev.pools.cars import Roster
-from bidders.ev.pools.links import Links
+from bidders.ev.pools.links import NEARLY_KW, Links
 from bidders.ev.pools.model import CarModel
 from bidders.ev.pools.paths import best_rosters
 from clearing.arrays import Floats, Ints, total_by
@@ -18,7 +18,7 @@ _PRIMAL = 4  # HiGHS's simplex method that suits new columns
 
 
 class Master:
-    """Column `fleet + i` is the weight of `rosters[source[i]]` for `car[i]`."""
+    """Column `column[i]` is the weight of `rosters[source[i]]` for `car[i]`."""
 
     def __init__(self, model: CarModel, links: Links, solver: SolverSettings, base_value: float) -> None:
         self.cars = cars = model.cars
@@ -27,7 +27,7 @@ class Master:
         self._rows, self._fleet = links.fleet.matrix.shape
         self.program.add_rows(cars.count, [], 1, 1)
         self.rosters: list[Roster] = []
-        self._source, self._car = np.zeros((2, 0), dtype=np.int64)
+        self._column, self._source, self._car = np.zeros((3, 0), dtype=np.int64)
         self._values = np.zeros(0)
         self._uses = sparse.csc_array((self._rows, 0))
         self.prices = np.zeros(self._rows)
@@ -38,11 +38,18 @@ class Master:
         chosen = np.arange(cars.count) if chosen is None else chosen
         uses, values = self.links.use(cars, roster)[:, chosen], cars.total(roster, cars.value)[chosen]
         matrix = sparse.vstack([uses, sparse.eye_array(cars.count, format="csc")[:, chosen]], format="csc")
-        self.program.add_matrix_columns(matrix, 0, np.inf, values)
+        self._column = np.append(self._column, self.program.add_matrix_columns(matrix, 0, np.inf, values))
         self._uses, self._values = sparse.hstack([self._uses, uses], "csc"), np.append(self._values, values)
         self._source = np.append(self._source, np.full(len(chosen), len(self.rosters)))
         self._car = np.append(self._car, chosen)
         self.rosters.append(roster)
+
+    def add_volume_columns(self, sign: int, worth: Floats | float) -> Ints:
+        """A column for each volume, held at zero for now, that adds to its pool's rows or takes from them."""
+        in_pool_rows = self.links.fleet.matrix[
+            : self.cars.charging * self.cars.slots, : len(self.links.volumes)
+        ]
+        return self.program.add_matrix_columns(sparse.csc_array(sign * in_pool_rows), 0, 0, worth)
 
     def best_known(self, prices: Floats) -> Floats:
         """By car: the most that a known roster earns at these prices."""
@@ -91,7 +98,7 @@ class Master:
 
     def rounded(self) -> Roster:
         """One roster for each car. Those with a mix are fixed in turn, and the rest make up for each."""
-        program, columns = self.program, self._fleet + np.arange(len(self._car))
+        program, columns = self.program, self._column
         while True:
             weight = program.solve().values[columns]
             done = total_by(self._car, weight > 1 - 1e-6, self.cars.count) > 0
@@ -113,6 +120,12 @@ class Master:
             np.array([each.pool for each in self.rosters])[at],
             np.array([each.kw for each in self.rosters])[at],
         )
+
+    @property
+    def volume_kw(self) -> Floats:
+        """The mix's volumes, lowered to what the market admits. A step that is all but reached counts."""
+        volumes = self.links.volumes
+        return volumes.admissible_kw(self.solution.values[: len(volumes)] + NEARLY_KW * (volumes.step_kw > 0))
 
     @property
     def duals(self) -> Floats:

@@ -52,12 +52,7 @@ class CarModel:
     def _powers(self) -> Arrays:
         size = self.member.min()
         rows = np.flatnonzero(np.diff(self.arrays.matrix[:, size:].indptr) == 0)
-        return only_columns(self.arrays.only_rows(rows), np.arange(size))
-
-
-def only_columns(arrays: Arrays, columns: Ints) -> Arrays:
-    cost, lower, upper = (values[columns] for values in (arrays.cost, arrays.lower, arrays.upper))
-    return replace(arrays, cost=cost, lower=lower, upper=upper, matrix=arrays.matrix[:, columns])
+        return self.arrays.only_rows(rows).only_columns(np.arange(size))
 
 
 def build_model(cars: Cars) -> CarModel:

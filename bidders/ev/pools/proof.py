@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from bidders.ev.pools.cars import Roster
-from bidders.ev.pools.model import CarModel, only_columns
+from bidders.ev.pools.model import CarModel
 from clearing.arrays import Floats, Ints
 from clearing.settings import SolverSettings
 from clearing.solver import InfeasibleError, Program
@@ -25,15 +25,15 @@ def bound_each_car(
     rows_of, columns_of = _by_car(car_of_row, cars.count), _by_car(model.car_of_column, cars.count)
     bounds, kw = np.zeros(cars.count), np.full(worth.shape, np.nan)
     for car, (rows, columns) in enumerate(zip(rows_of, columns_of, strict=True)):
-        own, cells = (
-            only_columns(arrays.only_rows(filled[rows]), columns),
-            slice(cars.first[car], cars.last[car] + 1),
-        )
-        member = np.searchsorted(columns, model.member[cells])
+        own = arrays.only_rows(filled[rows]).only_columns(columns)
+        cells = slice(cars.first[car], cars.last[car] + 1)
+        power, member = (np.searchsorted(columns, each[cells]) for each in (model.kw, model.member))
         program = Program.from_arrays(own, solver, maximise=True)
-        bounds[car], values = _branch_and_bound(program, member, own.upper[member], known[car], tolerance)
+        bounds[car], values = _branch_and_bound(
+            program, power, member, own.upper[member], known[car], tolerance
+        )
         if values is not None:
-            kw[cells] = values[np.searchsorted(columns, model.kw[cells])] * values[member].round()
+            kw[cells] = values[power] * values[member].round()
     return bounds, kw
 
 
@@ -47,7 +47,7 @@ def _by_car(car: Ints, cars: int) -> list[Ints]:
 
 
 def _branch_and_bound(
-    program: Program, member: Ints, possible: Floats, best: float, tolerance: float
+    program: Program, power: Ints, member: Ints, possible: Floats, best: float, tolerance: float
 ) -> tuple[float, Floats | None]:
     """Best first, on a live LP. HiGHS's own search takes several times as long on programs this small."""
     priority = np.ones(member.shape)
@@ -63,8 +63,9 @@ def _branch_and_bound(
             relaxed = program.solve()
         except InfeasibleError:
             continue
-        share = relaxed.values[member.ravel()]
-        undecided = np.minimum(share, 1 - share) * priority.ravel()
+        # A part in a pool without any power breaks no rule: the car idles.
+        share = relaxed.values[member] * (relaxed.values[power] > 1e-7)
+        undecided = np.minimum(share, 1 - share) * priority
         if undecided.max() < 1e-9 and relaxed.objective > best:
             best, found = relaxed.objective, relaxed.values
         if relaxed.objective <= best + tolerance:

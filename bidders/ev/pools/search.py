@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidders.ev.pools.cars import Cars, Roster
+from bidders.ev.pools.ceiling import Cut, ceiling
 from bidders.ev.pools.links import Links
 from bidders.ev.pools.master import Master
 from bidders.ev.pools.model import build_model
 from bidders.ev.pools.proof import bound_each_car, with_found
 from bidders.ev.pools.steps import in_steps, rounded
 from bidders.ev.pools.whole import settle, solve_exactly
+from bidders.ev.pools.whole_bids import search_whole_bids
 from clearing.arrays import Floats
 from clearing.settings import SolverSettings
 
@@ -49,20 +51,20 @@ class Search:
         master, size = self._priced(links), len(links.volumes)
         available_kw = master.solution.values[:size].clip(min=0)
         links = master.links = links.within_rules()
+        master.program.set_bounds(np.arange(size), 0, links.fleet.upper[:size])
         if (available_kw > links.fleet.upper[:size] + 1e-6).any():
-            self._limit(master)
             master.generate(_MOST_ROUNDS)
-        self._limit(master)
-        # Without steps the bound's own rosters are worth having. With them, a rougher bound loses little.
-        stepped, gain = links.volumes.step_kw.any(), master.gain
-        bound = self._bound(master, self._gap * gain, keep_rosters=True) if prove and not stepped else None
-        self._known, aim_kw = master.rosters[-_REMEMBERED:], in_steps(master)
+        self._known, relaxed_kw = master.rosters[-_REMEMBERED:], master.solution.values[:size]
+        aims_kw, bound = [in_steps(master)], None
+        if prove:
+            better_kw, all_prices = search_whole_bids(master, relaxed_kw, self._gap)
+            # Whole cars may fail to hold what a mix does, so the first volumes stay in the running.
+            aims_kw += [] if better_kw is None else [better_kw]
+            bound = self._bound(master, all_prices)
+        outcomes = [rounded(master, aim_kw) for aim_kw in aims_kw]
         # The last plan holds whatever was sold on its word.
-        outcomes = [rounded(master, aim_kw), settle(self.model, links, self._last.pool, aim_kw, self._solver)]
+        outcomes.append(settle(self.model, links, self._last.pool, aims_kw[0], self._solver))
         best = max(outcomes, key=lambda outcome: outcome.value)
-        if prove and stepped:
-            open_gap = master.estimate(master.prices) + links.offset - best.value
-            bound = self._bound(master, max(self._gap * gain, open_gap), keep_rosters=False)
         if bound is not None and len(self.cars.cells) <= _EXACT_CELLS:
             exact, exact_bound = solve_exactly(self.model, links, self._solver, _EXACT_NODES)
             best, bound = max(best, exact, key=lambda outcome: outcome.value), min(bound, exact_bound)
@@ -83,18 +85,13 @@ class Search:
         master.generate(_MOST_ROUNDS, np.append(even, np.zeros(len(master.prices) - len(even))))
         return master
 
-    @staticmethod
-    def _limit(master: Master) -> None:
-        upper = master.links.fleet.upper
-        master.program.set_bounds(np.arange(len(upper)), 0, upper)
-
-    def _bound(self, master: Master, gap: float, *, keep_rosters: bool) -> float:
-        """A part of `gap`, in money, is spent on ending each car's search early."""
-        links, prices = master.links, master.prices
-        worth, tolerance = links.worth(self.cars, prices), gap / 3 / self.cars.count
-        bounds, kw = bound_each_car(
-            self.model, worth, master.best_known(prices), tolerance + 1e-7, self._solver
-        )
-        if keep_rosters:
+    def _bound(self, master: Master, all_prices: list[Floats]) -> float:
+        """A part of the gap is spent on ending each car's search early. Better rosters join the mix."""
+        links, cuts, gap = master.links, [], self._gap * master.gain
+        tolerance = gap / 3 / self.cars.count + 1e-7
+        for prices in all_prices:
+            worth, known = links.worth(self.cars, prices), master.best_known(prices)
+            bounds, kw = bound_each_car(self.model, worth, known, tolerance, self._solver)
             master.offer(with_found(self._charging, kw), prices)
-        return links.fleet_bound(prices) + float(bounds.sum()) + links.offset
+            cuts.append(Cut(prices, float(bounds.sum())))
+        return ceiling(self.cars, links, cuts, gap / 100 + 1e-7, self._solver)[0] + links.offset

@@ -1,6 +1,7 @@
 """The cars and their links in one program: the LP that settles a roster, and the exact MILP."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,16 @@ from clearing.arrays import Floats, Ints
 from clearing.settings import SolverSettings
 from clearing.solver import Program
 from clearing.solver.program import Arrays
+
+# Where only the volumes are whole, plain branching is quicker than HiGHS's heuristics and restarts.
+FEW_INTEGERS: dict[str, Any] = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +40,18 @@ def settle(model: CarModel, links: Links, pool: Ints, aim_kw: Floats, solver: So
     volumes, fleet = links.volumes, links.fleet
     program, own = _joined(model.in_pools(pool, model.cars.value), links, solver)
     volume, worth, stepped = own[: len(volumes)], fleet.cost[: len(volumes)], volumes.step_kw > 0
-    upper_kw = np.where(
-        stepped | ((aim_kw == 0) & (volumes.least_kw > 0)), aim_kw, fleet.upper[: len(volumes)]
-    )
+    upper_kw = np.where(volumes.pinned(aim_kw), aim_kw, fleet.upper[: len(volumes)])
     program.set_bounds(volume, 0, upper_kw)
-    program.set_costs(volume, worth * links.insistence)
+    program.set_costs(volume, links.insistent_worth(aim_kw))
     solution = program.solve()
     if (volumes.least_kw + volumes.step_kw).any():
         held_kw = solution.values[volume].clip(min=0)
         kw = volumes.admissible_kw(held_kw)
         least_kw = np.where(stepped, kw, volumes.least_kw * (kw > 0))
         free = ~stepped & ((kw > 0) | (volumes.least_kw == 0))
-        program.set_bounds(volume, np.minimum(least_kw, held_kw), np.where(free, upper_kw, kw))
+        program.set_bounds(
+            volume, np.minimum(least_kw, held_kw), np.where(free, fleet.upper[: len(volumes)], kw)
+        )
         program.set_costs(volume, worth)
         solution = program.solve()
     volume_kw = volumes.admissible_kw(solution.values[volume])

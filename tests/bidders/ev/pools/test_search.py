@@ -1,5 +1,6 @@
 """The search and its bound, against the paper's equations solved by enumeration."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from bidders.ev.pools.cars import IDLE, describe_cars
-from bidders.ev.pools.links import Volumes, link
+from bidders.ev.pools.links import Purchase, Volumes, link
 from bidders.ev.pools.model import build_model
 from bidders.ev.pools.paths import best_rosters
 from bidders.ev.pools.proof import bound_each_car
@@ -115,27 +116,46 @@ def test_the_dynamic_program_keeps_the_models_rules_and_nears_its_optimum():
     assert (bounds - polished).sum() < 0.03 * (bounds.sum() - Search(cars, 0, SOLVER).base_value)
 
 
-def products(cars, step_kw):
-    pool, first = np.repeat(np.arange(3), 2), np.tile([0, 4], 3)
-    most_kw = cars.pooled_kw(cars.most_kw)[:3].reshape(6, 4).min(axis=1)
-    worth, step = np.array([0.09, 0.07, 0.06, 0.08, 0.06, 0.05]), np.full(6, step_kw)
-    return link(cars, Volumes(pool, first, np.full(6, 4), worth, most_kw, step, step, step < 0), None, np.inf)
+def products(cars, step_kw, least_kw, slots=4):
+    """Two products of each service."""
+    pool, first, ones = np.repeat(np.arange(3), 2), np.tile([0, slots], 3), np.ones(6)
+    most_kw = cars.pooled_kw(cars.most_kw)[:3].reshape(6, slots).min(axis=1)
+    worth = np.array([0.09, 0.07, 0.06, 0.08, 0.06, 0.05]) * slots / 4
+    return Volumes(pool, first, np.full(6, slots), worth, most_kw, least_kw * ones, step_kw * ones, ones < 0)
 
 
-@pytest.mark.parametrize("step_kw", [0.0, 8.0])
-def test_the_exact_optimum_lies_between_the_plan_and_its_bound(step_kw):
-    cars = random_cars(5, 6, 8, ragged=False)
-    search, links = Search(cars, 0.02, SOLVER), products(cars, step_kw)
+@pytest.mark.parametrize(
+    ("step_kw", "least_kw", "bound_by_more"), [(0, 0, False), (14, 14, False), (0, 22, False), (7, 14, True)]
+)
+def test_the_exact_optimum_lies_between_the_plan_and_its_bound(monkeypatch, step_kw, least_kw, bound_by_more):
+    monkeypatch.setattr("bidders.ev.pools.search._EXACT_CELLS", 0)
+    cars = random_cars(5, 4, 4, ragged=False)
+    search, volumes = Search(cars, 0.02, SOLVER), products(cars, step_kw, least_kw, slots=2)
+    links = link(cars, volumes, None, np.inf)
+    if bound_by_more:  # by a backup, and by energy that is bought for the first two hours
+        links = link(cars, volumes, Purchase(np.array([0, 60, 120]), np.array([10.0, 5.0])), 25.0)
     plan = search.plan(links, prove=True)
-    exact, exact_bound = solve_exactly(search.model, links, SOLVER, 10)
-    assert plan.gain > 0
-    assert plan.gain <= exact_bound - search.base_value + 1e-6
-    assert exact.value - search.base_value <= plan.bound + 1e-6
+    exact, exact_bound = solve_exactly(search.model, links, SOLVER, 10_000)
+    assert exact.value == pytest.approx(exact_bound, abs=1e-4)
+    assert 0 < plan.gain <= exact.value - search.base_value + 1e-6 <= plan.bound + 2e-6
+
+
+def test_the_bound_sees_a_coarse_step():
+    cars = random_cars(6, 40, 4, ragged=False)
+    stepped = products(cars, 130, 130, slots=2)
+    free = replace(stepped, step_kw=np.zeros(6), least_kw=np.zeros(6))
+    plan, free_plan = (
+        Search(cars, 0.02, SOLVER).plan(link(cars, each, None, np.inf), prove=True)
+        for each in (stepped, free)
+    )
+    assert plan.bound < 0.95 * free_plan.gain
+    assert plan.gain >= 0.97 * plan.bound
+    assert plan.volume_kw % 130 == pytest.approx(0)
 
 
 def test_a_plan_for_many_cars_is_near_its_bound_and_holds_its_volumes():
     cars = random_cars(6, 120, 8, ragged=False)
-    links = products(cars, 0.0)
+    links = link(cars, products(cars, 0, 0), None, np.inf)
     plan = Search(cars, 0.02, SOLVER).plan(links, prove=True)
     assert plan.gain >= 0.98 * plan.bound
     held_kw = cars.pooled_kw(plan.roster.by_pool(4))[:3]

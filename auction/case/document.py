@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, Final
 
 from auction.bundled_cases import CASE_FILE, find_case
-from auction.files import decode_text
+from auction.files import read_text
 from clearing.errors import InputError
 
 FORMAT_VERSION: Final = 1
 _MOST_BYTES = 10_000_000
+_TYPOGRAPHY = re.compile("[\u00a0\u2018\u2019\u201c\u201d\u201e]")
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,27 @@ class Document:
     content: dict[str, Any]
     text: str = ""
     set_keys: frozenset[str] = field(default_factory=frozenset)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, case: str | Path) -> "Document":
         path = find_case(case)
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(f"{path.name}: is over 10 MB, too large for a case file. Put tables in files.")
-        text = decode_text(path.read_bytes(), path.name)
+        warnings: list[str] = []
+        text = read_text(path, warnings.append)
         try:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             hint = " In a path, write / for \\, or use 'single quotes'." if "\\" in text else ""
+            hint += " Retype any curly quotes or no-break spaces." * bool(_TYPOGRAPHY.search(text))
             raise InputError(f"{path.name}: is not valid TOML: {error}.{hint}") from None
-        except RecursionError:
-            raise InputError(f"{path.name}: is nested too deeply to be a case file.") from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{path.name}: is nested too deeply, or has an endless number.") from None
         version = content.get("format_version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path.name}: has format version {version}. Upgrade fleetclear to read it.")
-        return cls(path.name, path.resolve().parent, content, text)
+        return cls(path.name, path.resolve().parent, content, text, warnings=tuple(warnings))
 
     @property
     def stem(self) -> str:
@@ -79,7 +83,7 @@ def parse_value(text: str) -> Any:
     """A value from the command line: TOML if it is that, else plain text. Nothing at all removes the key."""
     try:
         return tomllib.loads(f"value = {text}")["value"] if text.strip() else None
-    except tomllib.TOMLDecodeError:
+    except (RecursionError, ValueError):
         return text.strip()
 
 

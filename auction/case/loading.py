@@ -119,7 +119,7 @@ def load_document(document: Document, files: CaseFiles | None = None) -> Case:
     warn_of_currencies(settings, files)
     return Case(
         settings.title or document.stem,
-        tuple(files.warnings),
+        (*document.warnings, *files.warnings),
         settings,
         span,
         days,

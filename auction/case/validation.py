@@ -1,5 +1,6 @@
 """Checks a table of a case file, and words its faults for the reader."""
 
+import re
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -99,8 +100,11 @@ def _known_keys(model: type[BaseModel], path: tuple) -> list[str]:
 def _words(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return "this key is missing. Add it."
+    if error["type"] == "too_long":
+        return f"has {error['ctx']['actual_length']:,} values. Give at most {error['ctx']['max_length']:,}."
+    written = re.sub(r"(?<=^.{100}).+", "...", repr(error["input"]))
     if error["type"] in ("model_type", "dict_type", "model_attributes_type"):
-        return f"should be a table, not {error['input']!r}."
+        return f"should be a table, not {written}."
     if error["type"] == "value_error":
         return error["msg"].removeprefix("Value error, ").rstrip(".") + "."
-    return f"{error['msg'].removeprefix('Input ')}, not {error['input']!r}."
+    return f"{error['msg'].removeprefix('Input ')}, not {written}."

@@ -13,7 +13,6 @@ from auction.files.publishers.regelleistung_lists import Listing, read_listings
 from auction.files.series import TimeSeries
 from auction.files.sheet import Sheet, header_key
 from auction.files.table import Table, to_table
-from auction.files.text import decode_text
 
 __all__ = [
     "REQUIRED",
@@ -26,7 +25,6 @@ __all__ = [
     "Table",
     "TimeSeries",
     "TimezoneName",
-    "decode_text",
     "header_key",
     "known_timezone",
     "listed",

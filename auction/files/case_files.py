@@ -13,7 +13,7 @@ from auction.files.publishers import read_published, refuse_imports
 from auction.files.readings import Request, to_series
 from auction.files.series import TimeSeries
 from auction.files.sheet import Sheet, header_key
-from auction.files.table import Table, to_table
+from auction.files.table import BadNumbers, Table, to_table
 from clearing.errors import InputError
 
 _SERIES_SETTINGS = ("zone", "direction", "sequence", "column", "period", "price_per")
@@ -40,6 +40,13 @@ class CaseFiles:
                 f"{ref.path}: {' and '.join(unused)} can be set only for a time series. Remove it."
             )
         return to_table(_only_match(self.sheets(ref), columns, ref), columns, self.timezone, self.warn)
+
+    def table_to_check(self, ref: FileRef | str, columns: Sequence[Column]) -> Table:
+        """Bad numbers wait among the table's faults, to be told with the caller's. It must `raise_faults`."""
+        try:
+            return self.table(ref, columns)
+        except BadNumbers as error:
+            return error.table
 
     def series(self, ref: FileRef | str, quantity: str) -> TimeSeries:
         ref = FileRef.model_validate(ref).with_defaults(self.options)

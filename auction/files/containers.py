@@ -13,10 +13,11 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from auction.files.delimited import read_delimited
+from auction.files.faults import quoted
 from auction.files.limits import refuse_above
 from auction.files.options import ReadOptions
 from auction.files.sheet import Sheet
-from auction.files.text import decode_text
+from auction.files.text import decode
 from auction.files.typed_files import read_parquet, read_workbook
 from auction.files.xlsx_parts import failed_formulas
 from clearing.errors import InputError
@@ -60,9 +61,16 @@ def read_sheets(
     return [sheet for sheet in sheets if len(sheet.lines)]
 
 
-def read_text(path: Path) -> str:
-    """The text of a file that is no table, within the same limit of size."""
-    return decode_text(_read_bytes(path, path.name), path.name)
+def read_text(path: Path, warn: Callable[[str], None] | None = None) -> str:
+    """The text of a file that is no table. `warn` is told if its encoding had to be assumed."""
+    text, assumed = decode(_read_bytes(path, path.name), path.name, None)
+    if assumed and warn:
+        number, line = next(each for each in enumerate(text.split("\n"), 1) if not each[1].isascii())
+        warn(
+            f"{path.name}, line {number}: is not UTF-8, so it was read as Windows-1252. "
+            f"If {quoted(line)} looks wrong, save the file as UTF-8."
+        )
+    return text
 
 
 def _read_bytes(path: Path, name: str) -> bytes:
@@ -79,7 +87,7 @@ def _read_bytes(path: Path, name: str) -> bytes:
         ) from None
     near = get_close_matches(path.name, beside, n=1, cutoff=0.75)
     remedy = f'Did you mean "{near[0]}"?' if near else "Check the path."
-    raise InputError(f"{name}: no such file in {path.parent}. {remedy}")
+    raise InputError(f"{name}: no such file in {path.absolute().parent}. {remedy}")
 
 
 @contextmanager

@@ -18,6 +18,7 @@ class FaultLog:
         self.name = name
         self.lines = lines
         self.faults: list[str] = []
+        self.faulty_lines: list[Ints] = []
 
     def flag(
         self,
@@ -28,6 +29,7 @@ class FaultLog:
     ) -> None:
         """Note a fault in each marked row. `describe` takes the row's position and says what to do."""
         rows = np.flatnonzero(np.asarray(bad_mask, dtype=bool))
+        self.faulty_lines.append(self.lines[rows])
         place = f", column {column}" if column else ""
         for row in rows[:shown]:
             self.faults.append(f"{self.name}, line {self.lines[row]}{place}: {describe(int(row))}")

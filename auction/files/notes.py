@@ -68,6 +68,10 @@ def sort_rows(sheet: Sheet, header_row: int) -> tuple[Flags, Flags]:
     return data & ~notes, notes
 
 
+def is_total(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(name[:200]))
+
+
 def _set_apart(rows: list[list[str]], after_blank: Flags) -> int:
     """Where a last block of lone words begins below a blank line; the number of rows if there is none."""
     first = len(rows)

@@ -1,19 +1,23 @@
 """A sheet read as typed and checked columns."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from auction.files.body import Body
 from auction.files.columns import Column, best_header, match_headers, split_unit
 from auction.files.faults import FaultLog, quoted
 from auction.files.local_time import NO_TIME, Timezone, as_times
+from auction.files.notes import is_total
 from auction.files.numbers import NO_VALUE
 from auction.files.options import how_to_set
 from auction.files.sheet import Sheet, header_key
 from auction.files.times import WrittenTimes
 from clearing.arrays import Floats, Ints
+from clearing.errors import InputError
 
 Warn = Callable[[str], None]
 
@@ -24,6 +28,23 @@ class Table(FaultLog):
     def __init__(self, name: str, frame: pd.DataFrame, given: frozenset[str], lines: Ints) -> None:
         super().__init__(name, lines)
         self.frame, self.given = frame, given
+
+
+class _PartlyRead(Table):
+    """Holds the faults of its bad numbers. Their rows get no others, which might only follow from those."""
+
+    def __init__(self, table: Table, body: Body) -> None:
+        super().__init__(table.name, table.frame, table.given, table.lines)
+        self.faults, self._sound = list(body.faults), ~np.isin(table.lines, np.concatenate(body.faulty_lines))
+
+    def flag(self, bad_mask: ArrayLike, *arguments: Any, **keywords: Any) -> None:
+        super().flag(np.asarray(bad_mask, dtype=bool) & self._sound, *arguments, **keywords)
+
+
+class BadNumbers(InputError):
+    """Nothing else is wrong with the cells, so the rows of `table` can still be checked against each other."""
+
+    table: Table
 
 
 def to_table(
@@ -37,10 +58,13 @@ def to_table(
         for column, at in given.items()
         if column.kind == "text"
     }
+    before = len(body.faults)
     numbers = read_numbers(body, {column: at for column, at in given.items() if column.kind == "number"})
+    of_numbers = len(body.faults) - before
     timed = {column: at for column, at in given.items() if column.kind == "time"}
     times = _read_times(body, timed, timezone, list(texts.values()))
-    body.raise_faults()
+    if len(body.faults) > of_numbers:
+        body.raise_faults()
     values = texts | numbers | times
     frame = pd.DataFrame(
         {
@@ -48,7 +72,12 @@ def to_table(
             for column in columns
         }
     )
-    return Table(sheet.name, frame, frozenset(positions), body.lines)
+    table = Table(sheet.name, frame, frozenset(positions), body.lines)
+    if body.faults:
+        error = BadNumbers(*body.faults)
+        error.table = _PartlyRead(table, body)
+        raise error
+    return table
 
 
 def open_body(
@@ -79,6 +108,10 @@ def _warn_of_leftovers(body: Body, warn: Warn) -> None:
         warn(
             f"{body.name}, line {marked[0]}: begins with #, but was read as a row. Remove it to leave it out."
         )
+    if len(body.lines) > 1 and is_total(name := body.cells.iat[-1, 0]):
+        warn(
+            f"{body.name}, line {body.lines[-1]}: {quoted(name)} was read as a row. If it is a sum, remove it."
+        )
     for line in body.note_lines:
         text = sheet.cells.iloc[np.searchsorted(sheet.lines, line)]
         warn(f"{body.name}, line {line}: skipped {quoted(' '.join(filter(None, text)))} as a closing note.")
@@ -93,7 +126,7 @@ def read_names(body: Body, column: Column, at: int, warn: Warn | None) -> pd.Ser
     if cells.str.startswith("'").any():  # it keeps a name like =1+1 from running in a spreadsheet
         cells = cells.str.replace(r"^'([=+\-@])", r"\1", regex=True)
     if not (plain := cells.str.isascii()).all():
-        cells = cells.str.normalize("NFC")
+        cells = cells.str.normalize("NFC").str.replace("\u00a0", " ")  # names that look alike are alike
         if warn and body.sheet.assumed_encoding:
             warn(
                 f"{body.name}: is not UTF-8, so it was read as Windows-1252. "

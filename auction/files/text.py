@@ -16,13 +16,8 @@ _MARKS = {
 LEGACY_ENCODING = "cp1252"
 
 
-def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of a file, without byte-order mark and with `\\n` for every line end."""
-    return decode(raw, name, encoding)[0]
-
-
 def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its encoding had to be assumed."""
+    """The text, without byte-order mark and with `\\n` for every line end; and whether its encoding was assumed."""
     marked = _marked_encoding(raw)
     if not marked and not encoding and _is_mostly_utf8(raw):
         marked = "utf-8"

@@ -66,7 +66,7 @@ def convert(paths: list[Path]) -> ImportedCase:
 
 def _steps(name: str, side: str, starts: pd.Index, price: float, mw: list[float]) -> pd.DataFrame:
     columns = {"id": name, "bidder": name, "side": side, "start": starts, "price": price}
-    return pd.DataFrame({**columns, "mw": np.array(mw, dtype=float).reshape(len(starts))})
+    return pd.DataFrame({**columns, "mw": np.asarray_chkfinite(mw, dtype=float).reshape(len(starts))})
 
 
 def _unit_rows(name: str, plant: dict[str, Any], notes: list[str]) -> list[dict[str, Any]]:

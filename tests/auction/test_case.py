@@ -3,6 +3,7 @@
 import pytest
 
 import auction
+from auction.case.document import parse_value
 from tests.cases import DAY, awarded_mw, fleet, price_taker, run_case, trips
 
 
@@ -75,6 +76,25 @@ def test_faults_of_trips_name_their_lines(case):
     ]
 
 
+def test_a_bad_number_hides_no_overlap_and_is_told_once(case):
+    (case / "trips.csv").write_text(trips("7,00:00,00:12,much", "7,00:10,00:30,5"))
+    number, overlap = faults(case)
+    assert 'line 2, column kwh: "much"' in number and "line 3: bus 7 leaves" in overlap
+
+
+def test_lines_that_make_too_many_trips_are_refused_at_once(case):
+    line = {"line": "a", "cycle_min": 1, "kwh": 1, "headway_min": 0, "buses": 100_000, "idle_min": 0}
+    told = faults(case, bidders__f__trips=None, bidders__f__lines=[line], time__end="2025-01-25 00:00")
+    assert any("over 40,000,000 trips" in fault for fault in told)
+
+
+@pytest.mark.parametrize("value", ["[" * 5000, "9" * 5000], ids=["deep", "long"])
+def test_an_absurd_value_is_refused_in_few_words(case, value):
+    assert len(faults(case, time__timezone=parse_value(value), seed=parse_value(value[:-1] + "x"))[0]) < 300
+    (case / "case.toml").write_text(f"seed = {value}")
+    assert "nested too deeply, or has an endless number" in faults(case)[0]
+
+
 def test_values_in_the_wrong_unit_are_warned_of(case):
     assert "unusual for a bus" in auction.load_case(case, {"bidders.f.charger_kw": 0.06}).warnings[0]
 
@@ -130,7 +150,15 @@ def test_reserve_prices_per_kilowatt_hour_and_kilowatts_are_warned_of(case):
 def test_a_case_saved_by_a_windows_editor_opens(case, encoding):
     file = case / "case.toml"
     file.write_bytes(('title = "Zürich"\n' + file.read_text()).replace("\n", "\r\n").encode(encoding))
-    assert auction.load_case(case).name == "Zürich"
+    loaded = auction.load_case(case)
+    assert loaded.name == "Zürich"
+    assert any("line 1: is not UTF-8" in text for text in loaded.warnings) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("line", ["title\u00a0= 'x'", "title = \u201cx\u201d"])
+def test_a_word_processors_marks_are_named(case, line):
+    (case / "case.toml").write_text(line, encoding="utf-8")
+    assert "curly quotes or no-break spaces" in faults(case)[0]
 
 
 def test_seconds_are_rounded_so_that_a_trip_has_every_minute_that_it_touches(case):
@@ -167,3 +195,10 @@ def test_a_bidder_of_ones_own_takes_part_and_is_checked(case):
         run_case(case, bidders__pump=pump | {"sign_as": "f"})
     assert "cannot load own_pump:Fan" in faults(case, bidders__pump={"type": "own_pump:Fan"})[0]
     assert "must be a subclass" in faults(case, bidders__pump={"type": "pathlib:Path"})[0]
+
+
+def test_two_cases_each_get_their_own_module_of_one_name(tmp_path):
+    for price in (15, 25):
+        case = price_taker(tmp_path / str(price), [10, 20], {"pump": {"type": "namesake:Pump", "mw": 1}})
+        (case / "namesake.py").write_text(OWN_BIDDER.replace("price=15", f"price={price}"))
+        assert set(run_case(case).awards["bid_price"]) == {price}

@@ -22,7 +22,7 @@ _MOST_NAMED = 5
 
 def read_sessions(ref: FileRef, source: Source, sites: list[str] | None = None) -> pd.DataFrame:
     """The table's columns, checked. With clock times alone it repeats every day."""
-    table = source.files.table(ref, SESSION_COLUMNS)
+    table = source.files.table_to_check(ref, SESSION_COLUMNS)
     frame = table.frame
     for name in ("arrival_kwh", "target_kwh"):
         table.flag(
@@ -86,7 +86,8 @@ def session_timetable(
     none = np.zeros(0, dtype=np.int64)
     no_trips = Trips(none, none, none, np.zeros(0))
     comes = start.clip(max=minutes - 1)
-    visits = Visits(comes, end.clip(comes + 1, minutes), beyond_reach_kwh)
+    left_kwh = (target_kwh - beyond_reach_kwh - end_kwh).round(9).clip(min=0)
+    visits = Visits(comes, end.clip(comes + 1, minutes), beyond_reach_kwh, left_kwh, battery_kwh)
     return Timetable(minutes, vehicles, no_trips, stands, laid_out, efficiency, visits)
 
 

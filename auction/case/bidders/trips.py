@@ -19,6 +19,7 @@ from clearing.errors import InputError
 from clearing.grid import MINUTE
 from clearing.settings import Settings
 
+MOST_TRIPS = 40_000_000
 TRIP_COLUMNS = [
     *SPAN_COLUMNS,
     Column("kwh", "number", np.nan, minimum=0),
@@ -53,7 +54,7 @@ class Line(Settings):
 
 def read_trips(ref: FileRef, source: Source, sites: list[str]) -> pd.DataFrame:
     """A table of clock times alone repeats every day."""
-    table = source.files.table(ref, TRIP_COLUMNS)
+    table = source.files.table_to_check(ref, TRIP_COLUMNS)
     trips = table.frame
     if not table.given & {"kwh", "km"}:
         raise InputError(f"{table.name}: the column kwh is missing. Add it, or a column km.")
@@ -94,6 +95,9 @@ def trips_from_lines(
     midnights = local_midnights(span)
     ends = by_the_clock(midnights + last + DAY * int(last <= first), span)
     starts = by_the_clock(midnights + first, span)
+    cycles = ((ends - starts) / MINUTE).to_numpy().sum() / (frame["cycle_min"] + frame["idle_min"])
+    if (frame["buses"] * cycles).sum() > MOST_TRIPS:
+        raise InputError(f"{source.key}.lines: make over {MOST_TRIPS:,} trips. Take fewer buses or days.")
     trips = pd.concat(
         [trips_of_lines(frame, *day) for day in zip(starts, ends, strict=True)], ignore_index=True
     )

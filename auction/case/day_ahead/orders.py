@@ -31,7 +31,7 @@ def read_orders(
     ref: FileRef, files: CaseFiles, span: TimeGrid, days: Sequence[TimeGrid] | None
 ) -> tuple[Orders, Table]:
     """The orders within the span, in an order that does not depend on the file's."""
-    table = files.table(ref, COLUMNS)
+    table = files.table_to_check(ref, COLUMNS)
     frame, period = table.frame, periods_of(table, span)
     is_block = (frame["type"] == "block").to_numpy()
     _warn_of_likely_slips(table, is_block, period, span, files)

@@ -52,7 +52,7 @@ def read_bids(
     ref: FileRef, files: CaseFiles, market: ReserveMarket, simulated: Collection[str], is_activated: bool
 ) -> ReserveBids:
     """Sorted by product. `is_activated` says whether their energy prices matter."""
-    table = files.table(ref, BID_COLUMNS)
+    table = files.table_to_check(ref, BID_COLUMNS)
     frame = table.frame
     if market.directions == ("symmetric",):
         frame["direction"] = frame["direction"].replace(EVERY_DIRECTION, "symmetric")
@@ -85,7 +85,7 @@ def read_free_bids(
     ref: FileRef, files: CaseFiles, quarters: TimeGrid, price_cap: float, simulated: Collection[str]
 ) -> FreeBids:
     """Sorted by quarter-hour."""
-    table = files.table(ref, FREE_BID_COLUMNS)
+    table = files.table_to_check(ref, FREE_BID_COLUMNS)
     table.flag(
         table.frame["price"].abs() > price_cap,
         lambda _: f"the price is beyond plus or minus {price_cap:g}. Correct it, or raise energy_price_cap.",

@@ -39,9 +39,9 @@ def read_products(body: Body) -> Products:
     code, names = pd.factorize(body.cells[at])
     parts = pd.Series(names).str.upper().str.extract(_NAME, flags=re.ASCII).take(code).reset_index(drop=True)
     body.flag_cells(parts[0].isna(), at, "is not a known product. Keep only those like POS_00_04 or NEG_001.")
-    first_day = last_day = body.days(column(body, DAY, "the date"), "dmy")
+    first_day = last_day = body.days(column(body, DAY, "the date"), None)
     if (until := body.find("date_to")) is not None:
-        last_day = body.days(until, "dmy")
+        last_day = body.days(until, None)
     body.require_times(np.minimum(first_day, last_day))
     from_hour, to_hour, number = (parts[part].fillna("0").to_numpy(dtype=np.int64) for part in (1, 2, 3))
     counted, opens, closes = (

@@ -42,7 +42,7 @@ class _Rows:
         for clock in matching(body, _CLOCK)[:1]:
             texts[at] = body.cells[at].str.removesuffix(" 00:00:00") + " " + body.cells[clock]
         ends = matching(body, _END)[:1]
-        written = body.written_times(texts | {end: body.cells[end] for end in ends}, "dmy")
+        written = body.written_times(texts | {end: body.cells[end] for end in ends})
         starts = body.instants(at, written[at], place)
         if not ends:
             return cls(body, starts, None)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from auction.files import Column
 from auction.importers.gtfs.assumptions import Assumptions, Unit
-from auction.importers.gtfs.feed import Feed
+from auction.importers.gtfs.feed import Feed, some
 from clearing.arrays import Floats, ends_run, starts_run, total_by
 
 EARTH_KM = 6371.0
@@ -59,6 +59,8 @@ def with_distances(
     """Add service_km and its km_source, the points of both ends, and the names of the stops there."""
     stops = feed.table("stops.txt", _STOPS).frame.drop_duplicates("stop_id").set_index("stop_id")
     stops[_POINT] = _points(stops["stop_lat"], stops["stop_lon"])
+    if unknown := sorted(set(calls["stop_id"].unique()) - set(stops.index) - {""}):
+        feed.notes.append(f"Stops that stops.txt lacks, and so are not on the map: {some(unknown)}.")
     calls, every = calls.join(stops, on="stop_id"), pd.RangeIndex(len(trips))
     by_stops = _paths(calls["trip"], calls[_POINT].to_numpy()).reindex(every)
     stops_km, shape_km = by_stops["km"].where(by_stops["km"] > 0), _shape_km(feed, trips, by_stops)

@@ -168,6 +168,16 @@ def test_a_fault_says_where_it_is(tmp_path, files, message):
         case(tmp_path, "2025-04-03 00:00" if "delivery" in message else T2, **files)
 
 
+def test_bad_numbers_are_told_together_with_what_is_wrong_across_the_rows(tmp_path):
+    rows = [f"t,buy,{T0},abc,-1", STEP, STEP, "late,sell,2025-04-01 00:15,1,1"]
+    rows += [f"b,sell,{T0},inf,1,block,,,,c", f"c,sell,{T0},1,1,block,,,,b"]
+    with pytest.raises(InputError) as caught:
+        case(tmp_path, orders=orders(*rows))
+    places = [fault.partition(":")[0].removeprefix("orders.csv, line ") for fault in caught.value.faults]
+    cells = [(2, "mw"), (2, "price"), (4, "id"), (5, "start"), (6, "price"), (7, "parent")]
+    assert sorted(places) == [f"{line}, column {column}" for line, column in cells]
+
+
 def test_a_bidder_in_an_unknown_zone_is_a_fault(tmp_path):
     with pytest.raises(InputError, match=r'bidders\.town\.zone: no order or link is in "system"'):
         case(tmp_path, rules='[bidders.town]\ntype = "load"\nmw = 5', orders=orders(STEP + ",,,A"))

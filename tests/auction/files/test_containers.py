@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from auction.files import CaseFiles, Column, FileRef, ReadOptions, decode_text, limits, read_sheets, to_table
+from auction.files import CaseFiles, Column, FileRef, ReadOptions, limits, read_sheets, read_text, to_table
 from tests.auction.files.samples import BERLIN, ORDERS, TRIPS, refusal, workbook, zipped
 
 CSV = (
@@ -155,8 +155,9 @@ def test_a_code_page_is_assumed_aloud_and_can_be_set(folder):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_case_files_from_windows(encoding):
-    assert decode_text('a = "€ é"\r\nb = 1\r\n'.encode(encoding), "case.toml") == 'a = "€ é"\nb = 1\n'
+def test_case_files_from_windows(tmp_path, encoding):
+    (tmp_path / "case.toml").write_bytes('a = "€ é"\r\nb = 1\r\n'.encode(encoding))
+    assert read_text(tmp_path / "case.toml") == 'a = "€ é"\nb = 1\n'
 
 
 def test_the_cases_settings_settle_only_what_is_ambiguous(tmp_path):

@@ -231,3 +231,16 @@ def test_ercot_real_time_prices(folder):
 def test_ercot_regulation(folder, text):
     series, hour = folder.series(text, "capacity_price"), grid("2024-01-02", 1, timezone=CHICAGO)
     assert {way: series.on(hour, direction=way)[0] for way in series.directions} == {"down": 3, "up": 7}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DATE_FROM,PRODUCT,DE_SETTLEMENTCAPACITY_PRICE_[EUR/MW]\n5/3/2021,NEGPOS_00_04,48\n",
+        "Start date,End date,Procurement price [€/MW]\n5/3/2021 0:00,5/3/2021 4:00,48\n",
+    ],
+)
+def test_slashes_that_the_publisher_never_writes_came_from_a_spreadsheet_and_are_ambiguous(folder, text):
+    assert "date_order" in refusal(folder.series, text, "capacity_price", price_per="4h")
+    series = folder.series(text, "capacity_price", price_per="4h", date_order="mdy")
+    assert series.on(grid("2021-05-03", 4)).tolist() == [12] * 4

@@ -143,3 +143,16 @@ def test_clock_times_count_from_midnight(folder):
     assert frame.iloc[0, 1:3].tolist() == [pd.Timedelta(minutes=443), pd.Timedelta(seconds=90630)]
     mixed = "vehicle,departure,arrival,kwh\n1,7:23,8:00,5\n1,2025-01-15 09:00,9:30,5\n"
     assert 'line 2, column departure: "7:23" has no date' in refusal(folder.table, mixed, TRIPS)
+
+
+def test_a_last_row_that_may_be_a_sum_is_named(folder):
+    table = folder.table(
+        "line,buses\nA,2\nB,3\nTotal,5\n", [Column("line", "text"), Column("buses", "number")]
+    )
+    assert len(table.frame) == 3
+    assert folder.warnings == ['f.csv, line 4: "Total" was read as a row. If it is a sum, remove it.']
+
+
+def test_a_no_break_space_makes_no_second_bus(folder):
+    text = "vehicle,departure,arrival,kwh\nBus 1,07:00,08:00,5\nBus\u00a01,09:00,10:00,5\n"
+    assert set(folder.table(text, TRIPS).frame["vehicle"]) == {"Bus 1"}

@@ -250,3 +250,8 @@ def test_the_command(tmp_path, monkeypatch, capsys, words, status, message):
         main()
     assert (stop.value.code, case.exists()) == (status, status == 0)
     assert message in "".join(capsys.readouterr())
+
+
+def test_a_stop_that_is_not_listed_is_named(load):
+    files = files_of([Trip("t", "08:00", "08:30")], stops=f"stop_id,stop_lat,stop_lon\n0,{north(0)}\n")
+    assert "Stops that stops.txt lacks, and so are not on the map: 10." in load(files).notes

@@ -49,6 +49,20 @@ class FleetDays:
             return 0.0
         return float(visits.beyond_reach_kwh[present] @ (visits.end[present] <= self.edges[self.today + 1]))
 
+    def deferred_figure(self, name: str) -> dict[str, float]:
+        """Once the last day is closed: what the sessions that outlast the span still lack of their targets."""
+        visits = self.timetable.visits
+        if visits is None or self.today < len(self._context.days):
+            return {}
+        lacking_kwh = self.timetable.vehicles.end_kwh + visits.later_kwh - self.soc_kwh
+        if not (kwh := float(lacking_kwh.clip(0, visits.later_kwh).round(6).sum())):
+            return {}
+        self._context.warn(
+            f"bidders.{name}: its vehicles have {kwh:,.1f} kWh still to charge when the span ends, which its cost "
+            "leaves out. Compare costs together with deferred_kwh, or simulate more days."
+        )
+        return {"deferred_kwh": kwh}
+
     def close_day(self, schedule: Schedule) -> pd.DataFrame:
         """Carry the charge over, and return a row for every minute on a charger or on the road."""
         timetable, present, soc_kwh = schedule.timetable, self.present(self.today), schedule.soc_kwh

@@ -33,9 +33,8 @@ def join_fleets(fleets: Mapping[str, Timetable]) -> Timetable:
                 fleet.stands, vehicle=fleet.stands.vehicle + before, site=fleet.stands.site + sites_before
             )
         )
-        visits.append(
-            fleet.visits or Visits(np.zeros(count, np.int64), np.full(count, fleet.minutes), np.zeros(count))
-        )
+        always = (np.full(count, value) for value in (0, fleet.minutes, 0.0, 0.0, np.nan))
+        visits.append(fleet.visits or Visits(*always))
         before, sites_before = before + count, sites_before + len(fleet.sites)
     return Timetable(
         first.minutes,

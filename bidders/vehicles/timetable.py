@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -15,6 +16,12 @@ from clearing.arrays import Flags, Floats, Ints, ends_run, running_total_by, spr
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Arrays of one length, one field a column."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
+        )
 
     def __getitem__(self, rows: NDArray) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -68,6 +75,8 @@ class Visits(Columns):
     start: Ints
     end: Ints
     beyond_reach_kwh: Floats  # what its target was lowered by, because full power is not enough
+    later_kwh: Floats  # the part of its target that is left for after the span
+    battery_kwh: Floats  # NaN where the battery is no session's
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,16 @@ from auction.audit.pools import PoolRules, audit_pools
 from auction.case.bidders.loaded import LoadedBidder, Source
 from bidders.ev.pools import PoolFleet
 from bidders.ev.pools.backup import BACKUP, with_backup
+from bidders.ev.settings import EvFleetSettings
+from bidders.settings import StoreSettings
 from bidders.vehicles.timetable import Timetable
 from clearing.errors import InputError
 
 if TYPE_CHECKING:
     from auction.case.bidders.ev import EvFleetTable
+
+_SHARED = {*StoreSettings.model_fields, "strategy", "efficiency", "soc_min", "soc_max", "v2g"}
+_OF_OTHER_STRATEGIES = set(EvFleetSettings.model_fields) - _SHARED
 
 
 def load_pools(settings: "EvFleetTable", source: Source, timetable: Timetable) -> LoadedBidder:
@@ -20,6 +25,11 @@ def load_pools(settings: "EvFleetTable", source: Source, timetable: Timetable) -
     if whole is not timetable and BACKUP in timetable.vehicles.name:
         raise InputError(
             f'{source.key}.sessions: "{BACKUP}" is the name of the fleet\'s backup. Rename that car.'
+        )
+    if idle := sorted(settings.model_fields_set & _OF_OTHER_STRATEGIES):
+        source.files.warn(
+            f'{source.key}: strategy = "pools" makes no use of {", ".join(idle)}. Its scenarios and its wear are '
+            f"set in {source.key}.pools."
         )
     return LoadedBidder(
         settings,

@@ -74,7 +74,7 @@ def _plans(result: Result, plans: pd.DataFrame) -> Table | None:
     }
     caption = (
         "The gain is over charging alone, and counts tomorrow's reserve from cars that stay the night. No plan "
-        "can pass the bound. The bound hardly sees the bid step, so the gap includes what the step costs."
+        "can pass the bound. With a bid step the bound is refined only as far as the setting gap asks."
     )
     return Table("Plans and their bounds", pd.DataFrame(columns), caption)
 

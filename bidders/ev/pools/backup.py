@@ -49,7 +49,7 @@ def with_backup(cars: Timetable, backup: BackupSettings) -> Timetable:
         cars,
         vehicles=Vehicles(*added(cars.vehicles, BACKUP, 0, kwh, kwh / 2, 0)),
         stands=Stands(*added(cars.stands, number, 0, cars.minutes, 0, kw)),
-        visits=Visits(*added(cars.visits, 0, cars.minutes, 0)),
+        visits=Visits(*added(cars.visits, 0, cars.minutes, 0, 0, kwh)),
         sites=replace(cars.sites, chargers=cars.sites.chargers + 1),
     )
 

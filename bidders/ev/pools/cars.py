@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bidders.ev.horizon import mean_between
 from bidders.ev.pools.scenarios import Shares
 from bidders.positions import Service, goes
 from bidders.vehicles.cells import Cells, cut_cells
@@ -106,8 +107,7 @@ def describe_cars(
     cells, vehicles, efficiency = cut_cells(timetable, edges), timetable.vehicles, timetable.efficiency
     car, slot, minutes = cells.vehicle, cells.period, cells.end - cells.start
     hours, max_kw = minutes / 60, timetable.stands.max_kw[cells.stand]
-    running = np.append(0, energy_price.cumsum())
-    price = (running[cells.end] - running[cells.start]) / minutes
+    price = mean_between(energy_price, cells.start, cells.end)
     # Wear is priced where a car would be if it charged evenly through its stay.
     stands = timetable.stands[car]
     along = ((cells.start + cells.end) / 2 - stands.start) / (stands.end - stands.start)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidders.ev.pools.horizon import KW_PER_MW, Horizon
+from bidders.ev.pools.horizon import Horizon
 from bidders.ev.pools.links import Purchase, link, overlaps
 from bidders.ev.pools.search import Plan, Search
 from bidders.protocol import Gate
 from bidders.reserve.offers import Offer, admissible_mw
 from clearing.arrays import Floats, total_by
+from clearing.units import KW_PER_MW
 
 _SAME_KW = 1e-3
 

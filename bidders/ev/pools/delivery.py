@@ -8,12 +8,13 @@ import pandas as pd
 
 from bidders.ev.pools.backup import Backup
 from bidders.ev.pools.cars import IDLE, Roster
-from bidders.ev.pools.horizon import KW_PER_MW, Horizon
+from bidders.ev.pools.horizon import Horizon
 from bidders.ev.pools.operation import Operation, Runs
 from bidders.ev.pools.tables import members_table, pools_table
 from bidders.positions import goes
 from bidders.reserve.activation import share_out
 from clearing.arrays import Floats, Ints
+from clearing.units import KW_PER_MW
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,23 +1,23 @@
 """A fleet of cars that serves the reserve markets in pools, through the market day."""
 
-import zlib
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bidders.ev.offering import energy_orders
 from bidders.ev.pools.backup import Backup, backup_kw, hourly_cost_per_kw, with_backup
 from bidders.ev.pools.cars import IDLE
 from bidders.ev.pools.day import Commitments, DayPlan
 from bidders.ev.pools.delivery import Lived, live_through
-from bidders.ev.pools.horizon import KW_PER_MW, Fleet, look_ahead
+from bidders.ev.pools.horizon import Fleet, look_ahead
+from bidders.ev.pools.notices import warn_of_guesses, warn_of_no_bid
 from bidders.ev.pools.reliability import reliability
 from bidders.ev.pools.settings import PoolSettings
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
 from bidders.reserve.offers import Offer, reserve_bids
 from bidders.reserve.provider import ReserveProvider
-from bidders.steps import step_orders
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.degradation import CURVES
 from bidders.vehicles.plugging import Schedule
@@ -25,6 +25,7 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.grid import TimeGrid
+from clearing.units import KW_PER_MW
 
 if TYPE_CHECKING:
     from bidders.ev.settings import EvFleetSettings
@@ -65,12 +66,7 @@ class PoolFleet(ReserveProvider):
         if gate.market == DAY_AHEAD:
             kwh = np.zeros(gate.grid.size) if day is None else day.charging_kwh
             mw = (kwh / gate.grid.hours + self._backup(gate.day).base_kw) / KW_PER_MW
-            nearest_mw = np.abs(mw) + gate.rules.bid_step_mw / 2
-            orders = [
-                step_orders(self.name, settings.zone, gate, side, [side], price, (nearest_mw * when)[None])
-                for side, price, when in (("buy", gate.price_cap, mw > 0), ("sell", gate.price_floor, mw < 0))
-            ]
-            return Book.joined(orders)
+            return energy_orders(self.name, settings.zone, gate, mw, self.context.warn)
         nothing = np.zeros((len(gate.directions), gate.grid.size))
         offer, uneven = (Offer(nothing, nothing, nothing), 0.0) if day is None else day.offer(gate)
         if not self._fleet.pools.uniform_products:
@@ -78,9 +74,7 @@ class PoolFleet(ReserveProvider):
         self.note(gate, offer)
         self._promise(gate, dict(zip(gate.directions, offer.mw[:, gate.grid.period_of_minute], strict=True)))
         if day is not None and not offer.mw.any():
-            self.context.warn(
-                f"{self.name}: bids no {gate.market} on some days, as {self._why_not(gate, offer)}"
-            )
+            warn_of_no_bid(self.name, self._fleet, gate, offer)
         energy_price = self.energy_bids_around(gate, settings.activation_spread)
         return reserve_bids(self.name, settings, gate, offer.mw[None], offer.opportunity_cost, energy_price)
 
@@ -112,6 +106,7 @@ class PoolFleet(ReserveProvider):
         value = self._value(schedule, dispatch)
         figures = {**self._figures, "unmet_kwh": days.beyond_reach_kwh()}
         tables |= {"schedules": days.close_day(schedule), "pool_plans": pd.DataFrame(self.plans)}
+        figures |= days.deferred_figure(self.name)
         self._day, self.plans, self._figures = None, [], defaultdict(float)
         shortfall_kwh = KW_PER_MW * float(np.abs(off_mw).round(7) @ day.hours) + figures["unmet_kwh"]
         return Delivery(drawn_mw, value, activated_mw, shortfall_kwh, figures, tables)
@@ -123,6 +118,7 @@ class PoolFleet(ReserveProvider):
             if (horizon := look_ahead(self._fleet, gate, soc_kwh, self._last_pool)) is None:
                 return None
             self._day = DayPlan(horizon)
+            warn_of_guesses(self.name, self._fleet, gate)
         commitments = self._commitments(self._day)
         to_bid = np.isnan(commitments.reserve_kw[:, : self._day.horizon.slots_today]).any()
         if self._day.honour(commitments, prove=bool(to_bid)) and (bound := self._day.plan.bound) is not None:
@@ -147,16 +143,6 @@ class PoolFleet(ReserveProvider):
         for direction, by_minute in mw.items():
             if (promised_kw := self._promised_kw.get((gate.market, direction))) is not None:
                 promised_kw[self.context.minutes_of(gate.grid)] = KW_PER_MW * by_minute
-
-    def _why_not(self, gate: Gate, offer: Offer) -> str:
-        if all(market != gate.market for market, _ in self._fleet.services):
-            return "its pools need cars that feed in. Set v2g = true."
-        if offer.available_mw.max() > 1e-6:
-            return "its pools are too small for the minimum bid or the bid step; see the table offers."
-        return (
-            "no pool pays for a whole product: another market pays more, the cars do not stay long enough, or "
-            "they have no room between their target and a full battery."
-        )
 
     def _backup(self, day: TimeGrid) -> Backup:
         efficiency, max_kwh = (
@@ -184,10 +170,8 @@ class PoolFleet(ReserveProvider):
         if self._backup_kw:
             self._figures["backup_reserve_mw_hours"] = lived.backup_mw_hours
         if pools.reliability.runs and today_kw.any():
-            seed = [self.context.seed, zlib.crc32(self.name.encode()), dispatch.day.start.toordinal()]
-            lived.tables["pool_reliability"] = reliability(
-                horizon, roster, awarded_kw, np.random.default_rng(seed)
-            )
+            random = self.context.rng(self.name, dispatch.day.start.toordinal())
+            lived.tables["pool_reliability"] = reliability(horizon, roster, awarded_kw, random)
         return lived
 
     def _value(self, schedule: Schedule, dispatch: Dispatch) -> float:

@@ -19,11 +19,11 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, starts_run
 from clearing.grid import MINUTE, TimeGrid, parse_minutes
 from clearing.reserve import ReserveRules
+from clearing.units import KW_PER_MW
 
 if TYPE_CHECKING:
     from bidders.ev.settings import EvFleetSettings
 
-KW_PER_MW = 1000
 _WEAR_DEPTH = 0.05  # a discharge is priced by the curve's slope over this much either way
 
 
@@ -39,7 +39,8 @@ class Fleet:
 
     @property
     def battery_kwh(self) -> Floats:
-        return self.timetable.vehicles.max_kwh / self.settings.soc_max
+        assert self.timetable.visits
+        return self.timetable.visits.battery_kwh
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from bidders.ev.pools.cars import Cars, Roster
 from bidders.positions import goes
-from bidders.steps import round_down
 from bidders.vehicles.cells import cut_at
 from bidders.vehicles.timetable import Columns
 from clearing.arrays import Flags, Floats, Ints, spread, total_by
+from clearing.rounding import round_down
 from clearing.solver.program import Arrays, Term, matrix_of
 from clearing.units import CRUMB_KW
 

@@ -9,9 +9,8 @@ from bidders.ev.pools.horizon import Horizon
 from bidders.ev.pools.operation import Operation, Runs
 from bidders.positions import goes
 from clearing.arrays import Floats, Ints
-from clearing.grid import TimeGrid
+from clearing.grid import QUARTER_MINUTES, TimeGrid
 
-_STEP_MINUTES = 15
 _TOLERANCE_KW = 1e-3
 
 
@@ -21,7 +20,7 @@ def reliability(
     """A row for each presence rate and retention rate. All share their draws, so that they can be compared."""
     pools, cars, day = horizon.fleet.pools, horizon.cars, horizon.day
     settings, today = pools.reliability, cars.edges[: horizon.slots_today + 1]
-    edges = np.union1d(TimeGrid.by_clock(day.start, day.end, _STEP_MINUTES).edge_minutes, today)
+    edges = np.union1d(TimeGrid.by_clock(day.start, day.end, QUARTER_MINUTES).edge_minutes, today)
     slot, hours = np.searchsorted(today, edges[:-1], "right") - 1, np.diff(edges) / 60
     requested_kw = _activation(horizon, slot, random) * awarded_kw[:, slot]
     comes, leaves, start_kwh, turns_up = _behaviour(horizon, random)

@@ -79,7 +79,7 @@ class PoolSettings(Settings):
     curve: CurveName = Field("B1", description="The cycle life of the batteries, from Seo et al., Table 4.")
     battery_cost_per_kwh: float = Field(150, ge=0, description="Price of a car's battery; 0 ignores wear.")
     gap: float = Field(
-        0.02, ge=0, le=1, description="Work on the bound stops at this share of the gain from reserve."
+        0.02, ge=0, le=1, description="The search and its bound aim for this share of the gain from reserve."
     )
     backup: BackupSettings = Field(BackupSettings(), description="The backup battery.")
     reliability: ReliabilitySettings = Field(ReliabilitySettings(), description="The Monte Carlo runs.")

@@ -85,7 +85,7 @@ class _WholeBids:
             slope = margin @ (np.where(margin > 0, upper_kw, lower_kw) - self._relaxed_kw[ruled])
             if lacking <= self._slack / 2 or slope >= 0:
                 return
-            along = max(along + lacking / slope, 0)
+            along = max(along + float(lacking / slope), 0)
 
     def _cell(self, kw: Floats) -> tuple[Floats, Floats]:
         """The admissible range around each ruled volume: one point, unless it has a minimum and no step."""

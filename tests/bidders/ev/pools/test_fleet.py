@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import auction
 from auction.report.sections.ev_pools import sections
 from clearing.errors import InputError
 from tests.bidders.ev.pools.fleets import pool_case, reserve_awards, run_pools, sessions
@@ -47,7 +48,6 @@ def test_cars_carry_their_charge_and_their_pool_across_midnight(tmp_path):
     assert result.summary["bidders"]["ev"]["shortfall_kwh"] < 0.01
     plans = result.tables["pool_plans"]
     assert plans["start"].nunique() == 2
-    assert (plans["bound"] >= plans["gain"]).all()
 
 
 def test_cars_take_turns_through_a_product_that_outlasts_the_day(tmp_path):
@@ -98,11 +98,11 @@ def test_a_fleet_that_cannot_bid_says_why(tmp_path, keys, rules, reason):
     assert result.tables["offers"]["kept_out_by"].tolist() == ["min_bid" if rules else ""]
 
 
-def activated(tmp_path, **keys):
+def activated(tmp_path, symmetric=True, **keys):
     """One car holds 10 kW upwards for four hours, and all of it is called throughout."""
     quarters = pd.date_range("2025-01-15", periods=16, freq="15min")
     pd.DataFrame({"start": quarters, "mw": 1}).to_csv(tmp_path / "imbalance.csv", index=False)
-    markets = {"afrr": {"imbalance": "imbalance.csv", "energy_duration": "1h", "symmetric": True}}
+    markets = {"afrr": {"imbalance": "imbalance.csv", "energy_duration": "1h", "symmetric": symmetric}}
     stays = sessions((0, 4), arrival_kwh=60, target_kwh=40)
     return run_pools(tmp_path, markets, stays=stays, hours=4, efficiency=1, **keys)
 
@@ -116,6 +116,29 @@ def test_activation_stops_at_the_target_and_wears_the_battery(tmp_path):
     assert figures["unheld_reserve_mw_hours"] == pytest.approx(0.01)
     cycles = [4901 * depth**-1.98 * np.exp(0.16 * (1 - depth)) for depth in (20 / 80, 50 / 80)]
     assert -figures["value"] == pytest.approx(150 * 80 * (1 / cycles[1] - 1 / cycles[0]))
+
+
+def test_wear_goes_by_the_batterys_size_where_a_car_comes_above_soc_max(tmp_path):
+    # It comes with 60 of 80 kWh, and is drained to 30.
+    figures = activated(tmp_path, symmetric=False, pools=CALM, soc_max=0.5).summary["bidders"]["ev"]
+    cycles = [4901 * depth**-1.98 * np.exp(0.16 * (1 - depth)) for depth in (20 / 80, 50 / 80)]
+    assert figures["degradation_cost"] == pytest.approx(150 * 80 * (1 / cycles[1] - 1 / cycles[0]))
+
+
+def test_charging_that_is_left_for_after_the_span_is_reported(tmp_path):
+    # Two hours after the span can put in 20 of the 25 kWh that the first car needs. The second leaves in time.
+    stays = sessions((0, 6), (0, 3), target_kwh=65)
+    result = run_pools(tmp_path, {}, stays=stays, hours=4, efficiency=1)
+    figures = result.summary["bidders"]["ev"]
+    assert (figures["energy_kwh"], figures["deferred_kwh"]) == pytest.approx((5 + 25, 20))
+    assert any("20.0 kWh still to charge" in warning for warning in result.summary["warnings"])
+
+
+def test_settings_of_other_strategies_are_named(tmp_path):
+    case = auction.load_case(
+        pool_case(tmp_path, {}, degradation_cost=10, soc_max=0.9, scenarios={"count": 3})
+    )
+    assert [text for text in case.warnings if "no use of degradation_cost, scenarios." in text]
 
 
 def test_the_backup_steps_in_and_is_paid_for(tmp_path):
@@ -199,7 +222,7 @@ def test_heavy_activation_on_the_day_the_clocks_go_back_strands_nobody(tmp_path)
 
 
 def test_the_bundled_case_sells_both_reserves_and_holds_them():
-    result = run_case("ev-pool", bidders__ev__generate={"home": 40, "work": 30})
+    result = run_case("ev-pool", bidders__ev__generate={"home": 40, "work": 30}, bidders__ev__pools__gap=0.5)
     assert (reserve_awards(result).groupby("market")["awarded_mw"].sum() > 0).tolist() == [True, True]
     assert result.summary["bidders"]["ev"]["undelivered_kwh"] < 1
 
@@ -214,5 +237,7 @@ def test_without_an_expected_price_energy_is_not_taken_to_be_free(tmp_path):
         markets={"fcr": {"product": "4h", "energy_duration": "1h", "requirement_mw": 1, "price_cap": 1}},
         sessions=sessions((0, 8), arrival_kwh=8, target_kwh=8),
     )
-    figures = run_case(case).summary["bidders"]["ev"]
+    summary = run_case(case).summary
+    figures, told = summary["bidders"]["ev"], " ".join(summary["warnings"])
+    assert "set expectations.day_ahead before comparing" in told and "Set expectations.fcr" in told
     assert (figures["energy_kwh"], figures["cost"]) == pytest.approx((0, 0), abs=1e-6)

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from auction.day.record import DayRecord
 from auction.report.blocks import Chart
@@ -11,6 +13,8 @@ from auction.report.plot import Plot
 from auction.report.timeline import choose
 from auction.report.wording import shown_of
 from auction.results.result import Result
+from bidders.vehicles.timetable import Timetable
+from clearing.grid import MINUTE
 
 _MOST_VIEWS = 12
 _MOST_BIDDERS = 6
@@ -26,6 +30,16 @@ class BidderDay:
     @property
     def record(self) -> DayRecord:
         return self.result.days[self.index]
+
+    @property
+    def timetable(self) -> Timetable | None:
+        return self.result.case.bidders[self.name].timetable
+
+    @cached_property
+    def schedules(self) -> pd.DataFrame:
+        """A fleet's rows of schedules.csv, with the minute of the day."""
+        rows = self.record.deliveries[self.name].tables["schedules"]
+        return rows.assign(minute=(rows["start"] - self.record.day.start) // MINUTE)
 
 
 @dataclass(frozen=True, eq=False)

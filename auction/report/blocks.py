@@ -1,5 +1,6 @@
 """What a page is made of."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -7,6 +8,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from auction.report.plot import Plot
+
+_MOST_IN_A_ROW = 5
 
 
 def number(value: float, decimals: int = 2) -> str:
@@ -41,9 +44,13 @@ class Fact:
 
 @dataclass(frozen=True)
 class Facts:
-    """A row of headline figures."""
+    """Headline figures, in rows of like length."""
 
     facts: Sequence[Fact]
+
+    @property
+    def columns(self) -> int:
+        return math.ceil(len(self.facts) / math.ceil(len(self.facts) / _MOST_IN_A_ROW))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from auction.report.blocks import Chart, Table
 from auction.report.plot import Plot
 from auction.report.style import PATTERNS, colour
 from auction.report.traces import LYING, bars
+from clearing.units import KWH_PER_MWH
 
 FIGURES = ("charged_kwh", "energy_cost", "peak_tariff_cost", "wear_cost")
 TOTAL = "Total"
@@ -21,7 +22,9 @@ def per_mwh(totals: pd.DataFrame) -> pd.DataFrame:
         "Imbalance": totals.eval("cost + reserve_income - energy_cost - peak_tariff_cost"),
         TOTAL: totals["cost"] + totals["wear_cost"],
     }
-    return pd.DataFrame(items).div(totals["charged_kwh"].where(totals["charged_kwh"] > 0) / 1000, axis=0)
+    return pd.DataFrame(items).div(
+        totals["charged_kwh"].where(totals["charged_kwh"] > 0) / KWH_PER_MWH, axis=0
+    )
 
 
 def cost_blocks(totals: pd.DataFrame, heading: str, money: str) -> list[Chart | Table]:
@@ -33,7 +36,9 @@ def cost_blocks(totals: pd.DataFrame, heading: str, money: str) -> list[Chart | 
         if item in items
     ]
     layout = LYING | {"barmode": "relative", "showlegend": True}
-    table = costs.assign(**{"Peak (kW)": totals["peak_kw"], "Delivered (MWh)": totals["charged_kwh"] / 1000})
+    table = costs.assign(
+        **{"Peak (kW)": totals["peak_kw"], "Delivered (MWh)": totals["charged_kwh"] / KWH_PER_MWH}
+    )
     caption = (
         "For each MWh that the batteries gain. Wear is a true cost that nobody is paid, and includes that of driving. "
         "Reserves are capacity and activated energy. Imbalance is mostly the way back to the plan after activation."

@@ -9,7 +9,7 @@ import pandas as pd
 from auction.report.blocks import number
 from auction.report.plot import Plot, Trace
 from auction.report.style import GREY, INK, SCALE, VERMILION
-from auction.report.traces import line, points
+from auction.report.traces import colour_bar, line, points
 from clearing.arrays import Flags, Floats, Ints
 
 _MOST_ZONES = 200
@@ -70,11 +70,10 @@ class NetworkMap:
     def _nodes(self, prices: pd.Series, unit: str) -> Trace:
         x, y = self._place.T
         nodes = points("Zones", x, y, size=24 if self._few else 11, showlegend=False, hoverinfo="text")
-        bar = {"title": {"text": f"Price ({unit})", "side": "right"}, "thickness": 12, "outlinewidth": 0}
         nodes["marker"] |= {
             "color": prices,
             "colorscale": SCALE,
-            "colorbar": bar,
+            "colorbar": colour_bar(f"Price ({unit})"),
             "line": {"color": INK, "width": 1},
         }
         nodes["hovertext"] = [f"{zone}: {number(price)} {unit}" for zone, price in prices.items()]

@@ -17,6 +17,7 @@ from auction.report.sections import (
     reserves,
     storage,
 )
+from auction.report.wording import made_with
 from auction.results.result import Result
 
 SECTIONS: list[Callable[[Result], Iterable[Section]]] = [
@@ -44,9 +45,8 @@ def run_report(result: Result) -> str:
     subtitle = (
         f"{moment(case.span.start)} to {moment(case.span.end)}. All times are local: {case.span.start.tz}."
     )
-    versions = ", ".join(f"{name} {version}" for name, version in result.summary["versions"].items())
     footer = (
         "Drag over a chart to zoom, and double-click to go back. The CSV files beside this page hold every row, "
-        f"and summary.json every setting. Seed {case.settings.seed}; {versions}."
+        f"and summary.json every setting. Seed {case.settings.seed}; {made_with()}."
     )
     return render_page(case.name, run_sections(result), subtitle, footer)

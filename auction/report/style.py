@@ -5,6 +5,7 @@ from typing import Any
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1F2933", "#8A939B"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+MOST_LINES = len(COLOURS)
 DASHES = ("solid", "7px,3px", "2px,2px", "7px,2px,2px,2px")  # so that lines differ in grey print too
 PATTERNS = ("", "/", ".", "x")  # and bars
 SCALE = "Cividis"

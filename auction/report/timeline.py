@@ -9,13 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auction.report.plot import Trace
-from auction.report.style import COLOURS, GREY, colour, dash
+from auction.report.style import GREY, MOST_LINES, colour, dash
 from auction.report.traces import area, band, steps
 from clearing.arrays import Floats, Ints, total_by
 from clearing.grid import MINUTES_PER_DAY, TimeGrid
 
 _COARSER = {15: "quarter-hour", 60: "hour", MINUTES_PER_DAY: "day", 7 * MINUTES_PER_DAY: "week"}
-MOST_LINES = len(COLOURS)
 
 
 @dataclass(frozen=True, eq=False)

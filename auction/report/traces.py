@@ -72,8 +72,17 @@ def bars(
 LYING: dict[str, Any] = {"yaxis": {"autorange": "reversed", "dtick": 1, "ticksuffix": " "}}
 
 
+def whiskers(low: pd.Series, high: pd.Series) -> dict[str, Any]:
+    """For a trace's `error_x` or `error_y`."""
+    return {"array": (high - low) / 2, "visible": bool((high > low).any()), "thickness": 1, "width": 4}
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    numbers = {"separatethousands": True, "exponentformat": "none"}
+    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0, **numbers}
+
+
 def heatmap(title: str, edges: pd.DatetimeIndex, rows: Any, z: ArrayLike, **more: Any) -> Trace:
     """`z` is by row and period, and `title` says what it measures."""
-    bar = {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0}
     trace = {"type": "heatmap", "x": edges, "y": [str(row) for row in rows], "z": z, "hoverongaps": False}
-    return trace | {"colorscale": SCALE, "colorbar": bar, **more}
+    return trace | {"colorscale": SCALE, "colorbar": colour_bar(title), **more}

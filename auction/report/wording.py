@@ -1,12 +1,25 @@
 """Names and units as a reader sees them."""
 
+import re
+from collections.abc import Sequence
+
 import pandas as pd
 
+from auction.case.bidders import OTHER_PARTIES
 from auction.report.blocks import moment
 from auction.results.result import Result
+from auction.results.summary import versions
+from auction.results.terminal import MARKET_NAMES
 from clearing.grid import TimeGrid
 
-_NAMES = {"day_ahead": "Day-ahead", "fcr": "FCR", "afrr": "aFRR", "tso": "TSO", "ip": "IP"}
+_NAMES = MARKET_NAMES | {"tso": "TSO", "ip": "IP"}
+_KINDS = {
+    "ev_fleet": "EV fleet",
+    "vpp": "Virtual power plant",
+    "file_buyers": "Buyers in the bid files",
+    "file_sellers": "Sellers in the bid files",
+    "file_traders": "Traders in the bid files",
+}
 
 
 def money(result: Result) -> str:
@@ -22,6 +35,24 @@ def words(key: str) -> str:
     return _NAMES.get(key, key.replace("_", " ").capitalize())
 
 
+def kind_name(kind: str) -> str:
+    return _KINDS.get(kind, kind if ":" in kind else words(kind))
+
+
+def party_name(name: str) -> str:
+    """A user's name stays as it is written."""
+    return words(name) if name in OTHER_PARTIES else name
+
+
+def made_with() -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions().items())
+
+
+def first_lines(lines: Sequence[str], most: int = 12) -> list[str]:
+    more = len(lines) - most
+    return [*lines[:most], *[f"And {more:,} more, in the files beside this page."] * (more > 0)]
+
+
 def count(how_many: int, thing: str, things: str = "") -> str:
     return f"{how_many:,} {thing if how_many == 1 else things or thing + 's'}"
 
@@ -34,3 +65,8 @@ def period_name(grid: TimeGrid, period: int) -> str:
 def shown_of(shown: int, total: int, things: str, which: str) -> str:
     """For a caption: what was chosen, where not everything is shown."""
     return f" Shown: {shown:,} of {total:,} {things}, {which}." if shown < total else ""
+
+
+def in_counting_order(names: pd.Series) -> list[str]:
+    """Bus 2 comes before bus 10."""
+    return sorted(names.unique(), key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))

@@ -13,12 +13,13 @@ _parsed: dict[str, tuple[Any, list[str]]] = {}  # the one last used comes last
 
 
 class CachedFiles(CaseFiles):
-    """What is kept is known by the file's content and by how it is read. `series_read` are those asked for."""
+    """What is kept is known by the file's content and by how it is read. It lists what was asked for."""
 
     def __init__(self, folder: Path, settings: CaseSettings, manifest: Manifest) -> None:
         super().__init__(folder, settings.time.timezone, settings.files)
         self._manifest = manifest
         self.series_read: list[TimeSeries] = []
+        self.tables_read: dict[str, Table] = {}
 
     def series(self, ref: FileRef | str, quantity: str) -> TimeSeries:
         self.series_read.append(self._once(ref, quantity, lambda files: files.series(ref, quantity)))
@@ -26,6 +27,7 @@ class CachedFiles(CaseFiles):
 
     def table(self, ref: FileRef | str, columns: Sequence[Column]) -> Table:
         kept = self._once(ref, repr(list(columns)), lambda files: files.table(ref, columns))
+        self.tables_read[FileRef.model_validate(ref).path] = kept
         return Table(kept.name, kept.frame.copy(deep=False), kept.given, kept.lines)
 
     def _once(self, ref: FileRef | str, reading: str, read: Callable[[CaseFiles], Any]) -> Any:

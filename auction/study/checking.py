@@ -9,6 +9,7 @@ import pandas as pd
 from auction.case.loading import Case
 from auction.study.cargo import Depot
 from auction.study.plan import Study, Variant
+from auction.study.reach import days_beyond_tables
 from clearing.errors import InputError
 from clearing.grid import MINUTES_PER_DAY, parse_minutes
 
@@ -46,6 +47,8 @@ def _load(study: Study, variant: Variant, depot: Depot) -> Case:
     """Of independent days: the first, the last, and the first for which a time series has a gap."""
     first, *others = variant.calendar.spans
     with study.job(variant, study.seeds[0], first).loaded(depot) as (case, files):
+        if faults := list(days_beyond_tables(variant, files.tables_read)):
+            raise InputError(*faults)
         doubtful = set(others[-1:])
         for series in set(files.series_read):
             gaps = (day for day in others if not series.covers(*map(pd.Timestamp, (day.start, day.end))))

@@ -1,6 +1,7 @@
 """The spans that a study runs: one continuous span, or one for each independent day."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -20,12 +21,29 @@ class Span:
 
 @dataclass(frozen=True)
 class Calendar:
-    """`dates` name the days by their local starts. `window` is the case's own, where days repeat it."""
+    """`spans` are run, and `days` are measured. `window` is the case's own, where days repeat it."""
 
     spans: tuple[Span, ...]
-    dates: tuple[str, ...]
-    carries_over: bool
+    days: tuple[Span, ...]
     window: str = ""
+
+    @property
+    def carries_over(self) -> bool:
+        return self.spans[0].days > 1
+
+    @cached_property
+    def dates(self) -> tuple[str, ...]:
+        """They name the days by their local starts."""
+        return tuple(day.start[:10] for day in self.days)
+
+    @cached_property
+    def weights(self) -> tuple[float, ...]:
+        """1 for each day. But midnight cuts three days from 04:00 into four, whose first and last are one."""
+        opens, closes = (pd.Timedelta(text[11:19]) for text in (self.days[0].start, self.days[-1].end))
+        if self.window or len(self.days) == 1 or not pd.Timedelta(0) < closes <= opens:
+            return (1.0,) * len(self.days)
+        last = closes / (pd.Timedelta(days=1) - opens + closes)
+        return (1 - last, *[1.0] * (len(self.days) - 2), last)
 
 
 def make_calendar(time: TimeSettings, study: StudySettings) -> Calendar:
@@ -46,7 +64,7 @@ def make_calendar(time: TimeSettings, study: StudySettings) -> Calendar:
             Span(*ends) for ends in zip(moved(grid.start, shifts), moved(grid.end, shifts), strict=True)
         ]
         if not study.carry_over:
-            return _checked(windows, [each.start for each in windows], study, f"{start:%H:%M} to {end:%H:%M}")
+            return _checked(Calendar(tuple(windows), tuple(windows), _window(start, end)), study)
         opens, closes = windows[0].start, windows[-1].end
     else:
         last = first + (study.days or 0)
@@ -55,17 +73,22 @@ def make_calendar(time: TimeSettings, study: StudySettings) -> Calendar:
     _, days = make_span(time.model_copy(update={"start": opens, "end": closes}), None)
     each_day = [Span(day.start.isoformat(), day.end.isoformat()) for day in days]
     spans = each_day if study.carry_over is False else [Span(opens, closes, len(days))]
-    return _checked(spans, [day.start for day in each_day], study)
+    return _checked(Calendar(tuple(spans), tuple(each_day)), study)
 
 
-def _checked(spans: list[Span], starts: list[str], study: StudySettings, window: str = "") -> Calendar:
-    carries_over = spans[0].days > 1
-    if study.warm_up_days >= len(starts):
+def _window(start: pd.Timestamp, end: pd.Timestamp) -> str:
+    if end.date() == start.date():
+        return f"{start:%H:%M} to {end:%H:%M}"
+    return f"{start:%H:%M} to " + ("24:00" if end == end.normalize() else f"{end:%H:%M} on the next")
+
+
+def _checked(calendar: Calendar, study: StudySettings) -> Calendar:
+    if study.warm_up_days >= len(calendar.days):
         raise InputError(
-            f"study.warm_up_days: leaves none of the {len(starts)} days to compare. Raise study.days."
+            f"study.warm_up_days: leaves none of the {len(calendar.days)} days to compare. Raise study.days."
         )
-    if study.warm_up_days and not carries_over:
+    if study.warm_up_days and not calendar.carries_over:
         raise InputError(
             "study.warm_up_days: independent days have nothing to warm up. Set study.carry_over = true."
         )
-    return Calendar(tuple(spans), tuple(start[:10] for start in starts), carries_over, window)
+    return calendar

@@ -35,17 +35,21 @@ class StudyDocument(Document):
         return replace(document, set_keys=self.set_keys) if from_file else document
 
     def has(self, key: str) -> bool:
-        node: Any = self.content
-        try:
-            for part in key.split("."):
-                node = node[int(part) if isinstance(node, list) else part]
-        except (LookupError, TypeError, ValueError):
-            return False
-        return True
+        return value_at(self.content, key) is not None
 
     def path_of(self, key: str, ref: FileRef) -> Path:
         folder = Path.cwd() if self.was_set(f"{key}.path") else self.folder
         return folder / ref.path.replace("\\", "/")
+
+
+def value_at(content: Any, key: str) -> Any:
+    """By dotted key. None if there is none."""
+    try:
+        for part in key.split("."):
+            content = content[int(part) if isinstance(content, list) else part]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return content
 
 
 def read_study(case: str | Path, above: tuple[Path, ...] = ()) -> StudyDocument:
@@ -68,7 +72,8 @@ def read_study(case: str | Path, above: tuple[Path, ...] = ()) -> StudyDocument:
     content = _merged({key: value for key, value in below.items() if key != "study"}, document.content)
     if isinstance(notes := document.content.get("notes"), list):
         content["notes"] = list(dict.fromkeys(map(str, [*notes, *below.get("notes", [])])))
-    return replace(document, content=content, bases=(base.folder, *base.bases))
+    warnings = (*document.warnings, *base.warnings)
+    return replace(document, content=content, bases=(base.folder, *base.bases), warnings=warnings)
 
 
 def file_refs(settings: CaseSettings, bidders: Mapping[str, BidderSettings]) -> list[tuple[str, FileRef]]:

@@ -48,11 +48,11 @@ def load_study(
     cargo = Cargo()
     variants = _variants(document, settings, axes, cargo, count * len(settings.seeds or [0]))
     first = variants[0].settings
-    name = first.title or (document.folder.name if document.name == "case.toml" else Path(document.name).stem)
+    name = first.title or document.stem
     study = Study(
         name, (), settings, axes, variants, settings.seeds or (first.seed,), document.name, cargo.blobs
     )
-    return replace(study, warnings=check_variants(study))
+    return replace(study, warnings=(*document.warnings, *check_variants(study)))
 
 
 def _refuse_above(count: int, most: int, what: str) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from auction.case.document import FORMAT_VERSION
 from auction.results.summary import versions
 from auction.study.collection import Collection, Failure
+from auction.study.like_for_like import unlike_energies
 from auction.study.metrics.names import unit_of
 from auction.study.plan import Study
 from auction.study.statistics import compare
@@ -51,7 +52,9 @@ class StudyResult:
             warnings.append(
                 f"study.metrics: no variant has {', '.join(absent)}. See results.csv for the names."
             )
-        return cls(sorted(collection.failures), warnings, collection.runs, collection.reused, study, values)
+        result = cls(sorted(collection.failures), warnings, collection.runs, collection.reused, study, values)
+        warnings += unlike_energies(study, result.compared)
+        return result
 
     @cached_property
     def values(self) -> pd.DataFrame:
@@ -61,7 +64,9 @@ class StudyResult:
     @cached_property
     def compared(self) -> pd.DataFrame:
         """`differences`, by variant's place in the study."""
-        return compare(self.values)
+        calendars = (each.calendar for each in self.study.variants)
+        weights = {at: dict(zip(each.dates, each.weights, strict=True)) for at, each in enumerate(calendars)}
+        return compare(self.values, weights)
 
     @property
     def leading_metrics(self) -> list[str]:
@@ -72,7 +77,12 @@ class StudyResult:
             for metric in have
             if metric.startswith(start) and metric.count(".") == start.count(".")
         ]
+        usual.sort(key=lambda metric: metric not in self.changed_metrics)
         return [metric for metric in self.study.settings.metrics if metric in have] or usual
+
+    @cached_property
+    def changed_metrics(self) -> set[str]:
+        return set(self.compared["metric"][~self.compared["verdict"].isin(["same", "baseline"])])
 
     @cached_property
     def results(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The `[study]` table."""
 
+import re
 from datetime import date
 from typing import Annotated, Any
 
@@ -59,6 +60,13 @@ class StudySettings(Settings):
         if seeds and len(set(seeds)) < len(seeds):
             raise ValueError("name each seed once")
         return seeds
+
+    @field_validator("first_day", mode="before")
+    @classmethod
+    def _year_first(cls, day: Any) -> Any:
+        if not (day is None or isinstance(day, date) or re.match(r"\d{4}-\d\d-\d\d", str(day))):
+            raise ValueError(f'"{day}" is not a date; write it like 2025-01-15')
+        return day
 
     @field_validator("first_day")
     @classmethod

@@ -1,6 +1,7 @@
 """Paired differences from the baseline, with intervals that allow for the dependence between days."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from clearing.arrays import Floats
 
 CONFIDENCE = 0.95
 COLUMNS = ["metric", "mean", "baseline_mean", "difference", "low", "high", "pairs", "gap", "verdict"]
+COLUMNS += ["days_higher", "days_lower"]
+_COUNTS = ("pairs", "days_higher", "days_lower")
 _ROUNDING = 1e-10  # of the metric's size
 _TINY = 1e-7
 
@@ -43,34 +46,58 @@ def half_width(differences: Floats) -> float:
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * math.sqrt(variance))
 
 
-def compare(values: pd.DataFrame) -> pd.DataFrame:
-    """A row for each variant and each metric that it has. `values` are by variant, seed and day."""
+def compare(values: pd.DataFrame, weights: Mapping[int, Mapping[str, float]] | None = None) -> pd.DataFrame:
+    """A row for each variant and each metric that it has. `values` are by variant, seed and day.
+
+    `weights` say, by variant and date, what part of a day each is. Without them, all are whole.
+    """
     by_variant = {at: table.droplevel("variant") for at, table in values.groupby("variant")}
     rows = []
     for at, own in by_variant.items():
-        grid = pd.MultiIndex.from_product([sorted(own.index.unique(level)) for level in ("seed", "day")])
+        seeds, dates = (sorted(own.index.unique(level)) for level in ("seed", "day"))
+        grid = pd.MultiIndex.from_product([seeds, dates])
         mine, base = (
             table.reindex(grid).to_numpy().T.reshape(-1, *grid.levshape)
             for table in (own, by_variant.get(0, own[:0]))
         )
+        days = np.array([weights[at][date] if weights else 1.0 for date in dates])
         gaps = mine[values.columns.get_loc("gap")] + base[values.columns.get_loc("gap")]
         for metric, one, other in zip(values.columns, mine, base, strict=True):
-            if not np.isnan(one).all():
-                row = _difference(metric, one, other, gaps) if at else {"verdict": "baseline"}
-                rows.append({"at": at, "metric": metric, "mean": np.nanmean(one), "pairs": 0} | row)
-    types = dict.fromkeys(COLUMNS, "float64") | {"metric": "str", "verdict": "str", "pairs": "int64"}
-    return pd.DataFrame(rows, columns=["at", *COLUMNS]).astype(types | {"at": "int64"}).set_index("at")
+            if np.isnan(one).all():
+                continue
+            scale = 1 if family_of(metric).adds_up else days
+            row = {"at": at, "metric": metric, "mean": _per_day(one * scale, days), "verdict": "baseline"}
+            row |= dict.fromkeys(_COUNTS, 0)
+            rows.append(row | _difference(metric, one * scale, other * scale, gaps, days) if at else row)
+    types = dict.fromkeys(COLUMNS, "float64") | dict.fromkeys([*_COUNTS, "at"], "int64")
+    table = pd.DataFrame(rows, columns=["at", *COLUMNS])
+    return table.astype(types | {"metric": "str", "verdict": "str"}).set_index("at")
 
 
-def _difference(metric: str, own: Floats, base: Floats, gaps: Floats) -> dict[str, float | str]:
+def _per_day(amounts: Floats, days: Floats) -> float:
+    return float(np.nansum(amounts) / (days * ~np.isnan(amounts)).sum())
+
+
+def _in_whole_days(amounts: Floats, days: Floats) -> Floats:
+    """The parts of a day at a span's two ends are joined: what moves from one to the other is no scatter."""
+    if len(days) < 2 or max(days[0], days[-1]) == 1:
+        return amounts
+    ends = amounts[:, [0, -1]]
+    joined = np.where(np.isnan(ends).all(axis=1), np.nan, np.nansum(ends, axis=1))
+    return np.column_stack([joined, amounts[:, 1:-1]])
+
+
+def _difference(metric: str, own: Floats, base: Floats, gaps: Floats, days: Floats) -> dict[str, float | str]:
     differences = own - base
     paired = ~np.isnan(differences)
     if not paired.any():
         return {"verdict": "not_in_baseline"}
     differences[np.abs(differences) <= _TINY + _ROUNDING * np.abs(base)] = 0
-    mean, half = differences[paired].mean(), half_width(differences)
+    mean = _per_day(differences, days)
+    residuals = _in_whole_days(differences - mean * days, days)
+    half = half_width(residuals) * (~np.isnan(residuals)).sum() / (days * paired).sum()
     is_money = family_of(metric).unit == MONEY and not metric.startswith("gap")
-    gap = gaps[paired].mean() if is_money else math.nan
+    gap = _per_day(np.where(paired, gaps, np.nan), days) if is_money else math.nan
     verdicts = {
         "same": not differences[paired].any(),
         "within_gap": abs(mean) < gap,
@@ -79,12 +106,15 @@ def _difference(metric: str, own: Floats, base: Floats, gaps: Floats) -> dict[st
         "higher": mean > 0,
         "lower": True,
     }
+    by_day = np.nansum(_in_whole_days(differences, days), axis=0)
     return {
-        "baseline_mean": base[paired].mean(),
+        "baseline_mean": _per_day(np.where(paired, base, np.nan), days),
         "difference": mean,
         "low": mean - half,
         "high": mean + half,
         "pairs": paired.sum(),
         "gap": gap,
         "verdict": next(verdict for verdict, holds in verdicts.items() if holds),
+        "days_higher": (by_day > 0).sum(),
+        "days_lower": (by_day < 0).sum(),
     }

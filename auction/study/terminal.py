@@ -1,10 +1,11 @@
 """A study in a few lines."""
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from auction.report.study.wording import change, described, label_of, level, variant_names
+from auction.report.study.wording import change, described, label_of, level, shows_level, variant_names
 from auction.report.wording import count
 from auction.study.collection import Failure
 from auction.study.result import StudyResult
@@ -25,11 +26,12 @@ def print_study(result: StudyResult, console: Console) -> None:
     for metric in result.leading_metrics[:_MOST_METRICS]:
         table.add_row(label_of(metric, study, with_unit=True), style="bold")
         own = rows[rows["metric"] == metric]
+        means = own["mean"].map(level) if shows_level(metric, study) else pd.Series("", own.index)
         if len(own) == len(names) > 2 and (own["verdict"][1:] == "same").all():
-            table.add_row("  every variant", level(own["mean"].iloc[0]), "no change")
+            table.add_row("  every variant", means.iloc[0], "no change")
             continue
         for row in own.head(_MOST_VARIANTS).itertuples():
-            table.add_row(f"  {names[row.Index]}", level(row.mean), change(row))
+            table.add_row(f"  {names[row.Index]}", means[row.Index], change(row))
     if table.rows:
         console.print(table)
     if len(names) > _MOST_VARIANTS:

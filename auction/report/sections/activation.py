@@ -10,6 +10,7 @@ from auction.report.traces import area, points, steps
 from auction.report.wording import money, words
 from auction.results.result import Result
 from clearing.grid import TimeGrid
+from clearing.units import CRUMB_MW, MW_PER_MINUTE_KWH
 
 _SIDES = {"up": (1, BLUE, "triangle-up"), "down": (-1, VERMILION, "triangle-down")}
 
@@ -20,10 +21,12 @@ def activation(result: Result, name: str) -> list[Block | None]:
         return ["Activation is not simulated: the case gives no signal for it."]
     timeline = Timeline(TimeGrid(days[0].edges.append([day.edges[1:] for day in days[1:]])))
     table = result.tables["activation"][result.tables["activation"]["market"] == name]
+    if not table[["activated_mw", "needed_mw"]].to_numpy().any():
+        return ["Nothing is activated."]
     activated, needed = (
         timeline.by(table, "direction", key).fillna(0) for key in ("activated_mw", "needed_mw")
     )
-    short, traces = bool((table["unmet_mw"] > 1e-6).any()), []
+    short, traces = bool((table["unmet_mw"] > CRUMB_MW).any()), []
     for side in [side for side in _SIDES if side in activated.index]:
         sign, colour, _ = _SIDES[side]
         traces.append(area(words(side), timeline.edges, sign * timeline.mean(activated.loc[side]), colour))
@@ -69,7 +72,7 @@ def _responses(result: Result, name: str) -> Table | None:
         "Called down": -asked_mw.clip(upper=0),
         "Not delivered": missed_mw,
     }
-    totals = (pd.DataFrame(by_minute) * 1000 / 60).groupby(own["bidder"]).sum().round(6)
+    totals = (pd.DataFrame(by_minute) / MW_PER_MINUTE_KWH).groupby(own["bidder"]).sum().round(6)
     totals = totals.sort_values(["Not delivered", "Called up"], ascending=False).reset_index(names="Bidder")
     return Table(
         f"{words(name)} energy called and delivered (kWh)", totals, decimals=dict.fromkeys(by_minute, 1)

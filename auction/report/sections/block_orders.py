@@ -12,6 +12,7 @@ from auction.results.result import Result
 from clearing.day_ahead import DayAheadResult
 
 _MOST_POINTS = 2000
+_FEW_POINTS = 30
 
 
 def block_orders(result: Result) -> list[Block]:
@@ -85,9 +86,11 @@ def _chart(blocks: pd.DataFrame, unit: str) -> Chart:
     caption = (
         "The margin is what a block would gain for each MWh at the prices; above zero, it is in the money."
     )
+    if (shown["status"] == "excluded_by_group").any():
+        caption += " Of an exclusive group, such as a fleet's plans, only one can win."
     size = shown["margin"].abs()
     reach = max(10 * size.median(), 1.1 * size.where(shown["paradox"], 0).max(), 1)
-    if beyond := int((size > reach).sum()):
+    if len(shown) > _FEW_POINTS and (beyond := int((size > reach).sum())):
         layout["yaxis"] = {"range": [-reach, reach]}
         caption += f" Double-click to see {count(beyond, 'block')} beyond the axis."
     caption += shown_of(len(shown), len(blocks), "blocks", "the paradoxically rejected and then the largest")

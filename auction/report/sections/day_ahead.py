@@ -10,7 +10,8 @@ from auction.report.sections.block_orders import block_orders
 from auction.report.sections.outcomes import outcome_table
 from auction.report.sections.supply_demand import supply_and_demand
 from auction.report.sections.surplus import surplus_by_side, uplift
-from auction.report.timeline import MOST_LINES, Timeline, choose
+from auction.report.style import MOST_LINES
+from auction.report.timeline import Timeline, choose
 from auction.report.traces import heatmap
 from auction.report.wording import price_unit, shown_of
 from auction.results.result import Result

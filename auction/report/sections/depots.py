@@ -11,6 +11,7 @@ from auction.report.plot import Plot
 from auction.report.traces import line
 from auction.report.wording import money
 from auction.results.result import Result
+from clearing.units import KW_PER_MW
 
 _POINTS = 501
 
@@ -43,7 +44,7 @@ def sections(result: Result) -> Iterator[Section]:
 
 
 def _duration_curve(result: Result, name: str) -> Plot:
-    drawn_kw = 1000 * np.concatenate([day.deliveries[name].drawn_mw for day in result.days])
+    drawn_kw = KW_PER_MW * np.concatenate([day.deliveries[name].drawn_mw for day in result.days])
     share = np.linspace(0, 1, _POINTS)
     curve = line(name, 100 * share, np.quantile(drawn_kw, 1 - share, method="nearest").round(1))
     return Plot([curve], "Share of the time (%)", "Power (kW)")

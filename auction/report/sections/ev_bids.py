@@ -22,7 +22,7 @@ def sections(result: Result) -> Iterator[Section]:
     for name, own in () if plans is None else plans.groupby("bidder"):
         methods = _by_method(own)
         blocks = [_outcome(result, str(name)), _bids(result, str(name))]
-        yield Section(f"EV fleet {name}", [*blocks, _trade_off(result, methods), _plans(result, methods)])
+        yield Section(f"EV fleet: {name}", [*blocks, _trade_off(result, methods), _plans(result, methods)])
 
 
 def _outcome(result: Result, name: str) -> Facts:

@@ -7,8 +7,9 @@ import pandas as pd
 from auction.report.bidder_days import BidderDays
 from auction.report.blocks import Block, Chart, Section, Table
 from auction.report.plot import Plot
+from auction.report.sections.chargers import charger_occupation
 from auction.report.sections.storage import bid_and_delivery
-from auction.report.sections.vehicles import charger_occupation, vehicle_charge
+from auction.report.sections.vehicles import vehicle_charge
 from auction.report.style import BLUE, GREY
 from auction.report.traces import LYING, bars
 from auction.report.wording import money, shown_of
@@ -40,8 +41,8 @@ def against_baseline(result: Result, names: list[str]) -> list[Block]:
     ]
     told = (
         "The baseline is the same fleet charging on arrival, first come first served. Savings are at this run's "
-        "prices, which a fleet that charged on arrival might have moved. The baseline ends with other charges in its "
-        "batteries: the energy left in them is credited at the baseline's mean price, so both buy the same energy."
+        "prices, which a fleet that charged on arrival might have moved. If the baseline ends with more in its "
+        "batteries, that energy is credited at the baseline's mean price, so that both buy the same energy."
     )
     if result.case.reserves:
         told += " This run's cost is net of reserve income; the baseline sells no reserve."

@@ -60,7 +60,10 @@ def sections(result: Result) -> Iterator[Section]:
     ranked = np.lexsort((-np.abs(flows.mw).sum(axis=1), -rent, -hours))
     columns = {"From": flows.origins, "To": flows.destinations, "Hours congested": hours}
     columns |= {"Mean flow (MW)": flows.mw @ span.hours / span.hours.sum(), f"Rent ({money(result)})": rent}
-    caption = "Rent is flow times price difference. In a meshed grid, lines that are not full earn some too."
+    caption = (
+        "A negative flow runs the other way. Rent is flow times price difference; in a meshed grid, lines that are "
+        "not full earn some too."
+    )
     told = (
         f"{count(len(flows.prices), 'zone')} and {count(len(hours), 'line')}, {(hours > 0).sum():,} of them congested "
         "at some time: at a limit, with different prices at the two ends."

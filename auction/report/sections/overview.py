@@ -1,15 +1,14 @@
 """What a reader must know before any chart: the headline figures, and how far they can be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Literal
 
 from auction.report.blocks import Fact, Facts, Notice, Section, number
 from auction.report.sections.published import compared, equal_auctions
-from auction.report.sections.reserves import awarded_only
-from auction.report.wording import count, money, price_unit, words
+from auction.report.sections.reserves import awarded_only, formed_prices
+from auction.report.wording import count, first_lines, money, price_unit, words
 from auction.results.result import Result
 
-_MOST_LINES = 12
 _HALF_A_CENT = 0.005
 _BIDDERS_GAPS = {
     "cost_gap": "Fleets' plans in whole minutes cost at most {gap} {money} more than the best possible.",
@@ -24,24 +23,21 @@ def sections(result: Result) -> Iterator[Section]:
         "Summary",
         [
             Notice("Data and assumptions", notes) if notes else None,
-            Notice(count(len(warnings), "warning"), _first(warnings), "warning") if warnings else None,
+            Notice(count(len(warnings), "warning"), first_lines(warnings), "warning") if warnings else None,
             awarded_only(result, list(result.case.reserves)),
             _audit(result),
             _gaps(result),
-            Facts([*_market_facts(result), *_bidder_facts(result)]),
+            Facts([*_market_facts(result), *_bidder_facts(result), _welfare(result)]),
         ],
     )
-
-
-def _first(lines: Sequence[str]) -> list[str]:
-    more = len(lines) - _MOST_LINES
-    return [*lines[:_MOST_LINES], *[f"And {more:,} more, in summary.json."] * (more > 0)]
 
 
 def _audit(result: Result) -> Notice:
     if violations := result.summary["audit"]:
         title = f"Audit failed, with {count(len(violations), 'violation')}. Do not quote these results."
-        return Notice(title, _first([f"{each['rule']}: {each['message']}" for each in violations]), "bad")
+        return Notice(
+            title, first_lines([f"{each['rule']}: {each['message']}" for each in violations]), "bad"
+        )
     checked = "Balances, limits, acceptance rules, money and batteries were recomputed apart from the models."
     return Notice("Audit passed", [checked], "good")
 
@@ -71,18 +67,8 @@ def _gaps(result: Result) -> Notice:
 
 
 def _market_facts(result: Result) -> Iterator[Fact]:
-    for name, market in result.summary["markets"].items():
-        own = result.prices[result.prices["market"] == name]
-        prices, zones = own["price"], own["zone"].nunique()
-        spread = (
-            f"from {number(prices.min())} to {number(prices.max())}"
-            if prices.max() > prices.min()
-            else "throughout"
-        )
-        spread += f"; each of {zones:,} zones counts the same" * (zones > 1)
-        yield Fact(
-            f"{words(name)}, mean price", number(market["mean_price"]), price_unit(result, name), spread
-        )
+    for name, market in sorted(result.summary["markets"].items(), key=lambda item: item[0] != "day_ahead"):
+        yield _mean_price(result, name)
         if market.get("unmet_mw_hours"):
             unmet = number(market["unmet_mw_hours"], 1)
             yield Fact(f"{words(name)}, requirement unmet", unmet, "MW·h", "priced at the cap")
@@ -94,12 +80,26 @@ def _market_facts(result: Result) -> Iterator[Fact]:
             yield Fact(
                 f"{words(name)}, as published", f"{equal:,} of {auctions:,}", "auctions", "in every zone"
             )
-    meaning = "benefit less cost"
-    if result.case.day_ahead:
-        meaning += "; loads without a price count at the cap"
-    elif result.case.reserves:
-        meaning += "; a fixed requirement adds no benefit"
-    yield Fact("Welfare", number(result.summary["welfare"], 0), money(result), meaning)
+
+
+def _mean_price(result: Result, name: str) -> Fact:
+    label, formed = f"{words(name)}, mean price", formed_prices(result, name)
+    if formed.empty:
+        return Fact(
+            label, "None", "", "no buyer meets a seller" if name == "day_ahead" else "no capacity is bought"
+        )
+    low, high, zones = formed["price"].min(), formed["price"].max(), formed["zone"].nunique()
+    remarks = [f"from {number(low)} to {number(high)}" if high > low else "throughout"]
+    remarks += [f"each of {zones:,} zones counts the same"] * (zones > 1)
+    if getattr(result.case.settings.markets, name).payment == "pay_as_bid":
+        remarks.append("marginal: awards are paid their own bids")
+    mean = result.summary["markets"][name]["mean_price"]
+    return Fact(label, number(mean), price_unit(result, name), "; ".join(remarks))
+
+
+def _welfare(result: Result) -> Fact:
+    meaning = "to compare between runs only: a fixed need counts at the price cap, or not at all"
+    return Fact("Welfare", number(result.summary["welfare"], 0), money(result), meaning)
 
 
 def _bidder_facts(result: Result) -> Iterator[Fact]:

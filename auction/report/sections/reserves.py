@@ -23,19 +23,27 @@ def sections(result: Result) -> Iterator[Section]:
     for name, inputs in result.case.reserves.items():
         timeline = Timeline(result.case.products[name])
         awards, prices = (table[table["market"] == name] for table in (result.awards, result.prices))
+        is_bought = not formed_prices(result, name).empty
         blocks = [
             _rules(inputs.market),
-            "No bid was handed in." if awards.empty else None,
-            _prices(result, name, timeline, prices),
+            None if is_bought else "No capacity is required, so it has no price.",
+            "No bid was handed in." if awards.empty and is_bought else None,
+            _prices(result, name, timeline, prices) if is_bought else None,
             *published_prices(result, name, timeline, prices),
             merit_order(result, name, awards, prices),
-            _held(result, name, timeline, awards),
+            _held(result, name, timeline, awards) if is_bought else None,
             _winners(result, name, awards),
             outcome_table(f"What became of the {words(name)} bids", awards, timeline.grid, "MW·h"),
             *kept_out(result, name),
             *activation(result, name),
         ]
         yield Section(words(name), [awarded_only(result, [name]), *blocks])
+
+
+def formed_prices(result: Result, name: str) -> pd.DataFrame:
+    """A market's prices, without those that only stand in where nothing is traded."""
+    auctions = (record.auctions[name] for record in result.days if name in record.auctions)
+    return pd.concat([each.prices[~each.is_nominal] for each in auctions])
 
 
 def awarded_only(result: Result, markets: list[str]) -> Notice | None:
@@ -100,7 +108,6 @@ def _winners(result: Result, name: str, awards: pd.DataFrame) -> Table | None:
         return None
     grid = result.case.products[name]
     hours = grid.hours[grid.locate(awards["start"])]
-    caption = "The largest award first. The share is of all capacity awarded."
     held = awards["awarded_mw"] * hours
     rows = pd.DataFrame(
         {"offered": awards["offered_mw"] * hours, "held": held, "paid": held * awards["price"]}
@@ -114,4 +121,9 @@ def _winners(result: Result, name: str, awards: pd.DataFrame) -> Table | None:
         f"Capacity income ({money(result)})": totals["paid"],
     }
     frame = pd.DataFrame(table).reset_index(names="Bidder")
+    caption = "The largest award first."
+    if result.case.reserves[name].market.outside_prices is None:
+        caption += " The share is of all capacity awarded."
+    else:  # the market's other sellers are unknown
+        frame = frame.drop(columns="Share (%)")
     return Table(f"{words(name)} awards", frame, caption, {"Share (%)": 1})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from auction.report.bidder_days import BidderDay, BidderDays
-from auction.report.blocks import Block, Section, Table
+from auction.report.blocks import Block, Section, Table, moment
 from auction.report.plot import Plot, Trace
 from auction.report.style import BLUE, GREEN, GREY, INK, SKY, VERMILION, faint
 from auction.report.traces import area, band, line, steps
@@ -15,6 +15,7 @@ from auction.results.result import Result
 from clearing.arrays import Flags, Floats
 from clearing.bids import StorageBid
 from clearing.grid import TimeGrid
+from clearing.units import KW_PER_MW, KWH_PER_MWH
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -37,8 +38,8 @@ def bid_and_delivery(shown: BidderDays, subject: str) -> list[Block]:
         "bidder's batteries at each period's end if it follows the award, within the bounds of its bid."
     )
     delivery = (
-        "Power at the meter; drawing is positive. Delivery differs from the award by activated reserve, and by a "
-        "shortfall, which is settled as imbalance."
+        "Power at the meter; drawing is positive. Delivery differs from the day-ahead award by activated reserve, by "
+        "later trades, and by a shortfall, which is settled as imbalance."
     )
     return [
         shown.chart(f"{subject}: the bid and its award", _envelope, envelope),
@@ -58,7 +59,7 @@ def _stored_kwh(day: BidderDay, bid: StorageBid, curtailed: bool = False) -> Flo
     assert energy is not None
     bought_mw = energy.bought_mw[bid.id] + curtailed * energy.curtailed_mw[bid.id]
     return (
-        1000
+        KWH_PER_MWH
         * day.record.day.hours
         * (bought_mw * bid.efficiency - energy.sold_mw[bid.id] / bid.discharge_efficiency)
     )
@@ -67,11 +68,12 @@ def _stored_kwh(day: BidderDay, bid: StorageBid, curtailed: bool = False) -> Flo
 def _envelope(day: BidderDay) -> Plot | None:
     if not (bids := _bids(day)):
         return None
-    edges, start_kwh = day.record.day.edges, 1000 * sum(bid.soc_start_mwh for bid in bids)
+    edges, start_kwh = day.record.day.edges, KWH_PER_MWH * sum(bid.soc_start_mwh for bid in bids)
     low, high = (
-        np.append(start_kwh, 1000 * bound) for bound in np.sum([_bounds_mwh(bid) for bid in bids], axis=0)
+        np.append(start_kwh, KWH_PER_MWH * bound)
+        for bound in np.sum([_bounds_mwh(bid) for bid in bids], axis=0)
     )
-    gained_kwh = np.sum([_stored_kwh(day, bid) - 1000 * bid.trip_mwh for bid in bids], axis=0)
+    gained_kwh = np.sum([_stored_kwh(day, bid) - KWH_PER_MWH * bid.trip_mwh for bid in bids], axis=0)
     bounded = bool(np.isfinite(high).all())
     traces = (
         band("The bid's bounds", edges, low, high, SKY)
@@ -94,9 +96,15 @@ def _power_bounds(day: BidderDay, bids: list[StorageBid]) -> list[Trace]:
     )
     award_mw = sum(energy.bought_mw[bid.id] - energy.sold_mw[bid.id] for bid in bids)
     bounds = band(
-        "The bid's power", grid.edges, -1000 * sold_mwh / grid.hours, 1000 * most_mwh / grid.hours, GREY
+        "The bid's power",
+        grid.edges,
+        -KW_PER_MW * sold_mwh / grid.hours,
+        KW_PER_MW * most_mwh / grid.hours,
+        GREY,
     )
-    return [trace | {"yaxis": "y2"} for trace in (*bounds, steps("Award", grid.edges, 1000 * award_mw, INK))]
+    return [
+        trace | {"yaxis": "y2"} for trace in (*bounds, steps("Award", grid.edges, KW_PER_MW * award_mw, INK))
+    ]
 
 
 def _bounds_mwh(bid: StorageBid) -> Floats:
@@ -117,14 +125,17 @@ def _limits(shown: BidderDays, subject: str) -> Table:
             if limits := bid.limits:
                 awarded = limits.members @ _stored_kwh(day, bid, curtailed=True)
                 least, most = (
-                    np.where(np.isfinite(mwh), 1000 * mwh, np.nan) for mwh in (limits.min_mwh, limits.max_mwh)
+                    np.where(np.isfinite(mwh), KWH_PER_MWH * mwh, np.nan)
+                    for mwh in (limits.min_mwh, limits.max_mwh)
                 )
                 total += len(limits)
+                binds = ((awarded < least + 0.01) & (np.abs(least) > 0.01)) | (awarded > most - 0.01)
+                is_plan = (most - least < 0.01) & (
+                    limits.members.sum(axis=1) == 1
+                )  # it leaves nothing to choose
                 rows += [
                     (day.label, _spans(day.record.day, limits.members[n]), least[n], awarded[n], most[n])
-                    for n in np.flatnonzero(
-                        ((awarded < least + 0.01) & (np.abs(least) > 0.01)) | (awarded > most - 0.01)
-                    )
+                    for n in np.flatnonzero(binds & ~is_plan)
                 ]
     energies = ["Least (kWh)", "Awarded (kWh)", "Most (kWh)"]
     caption = (
@@ -136,15 +147,20 @@ def _limits(shown: BidderDays, subject: str) -> Table:
 
 
 def _spans(day: TimeGrid, members: Flags) -> str:
-    changes = day.edges[np.flatnonzero(np.diff(members, prepend=False, append=False))].strftime("%H:%M")
-    spans = zip(changes[::2], changes[1::2].str.replace("00:00", "24:00"), strict=True)
-    return ", ".join(f"{start}\N{EN DASH}{end}" for start, end in spans)
+    def clock(at: pd.Timestamp, ends: bool = False) -> str:
+        if ends and at == at.normalize():
+            return "24:00"
+        return moment(at)[11:] + " next day" * (at.date() > day.start.date())
+
+    changes = day.edges[np.flatnonzero(np.diff(members, prepend=False, append=False))]
+    spans = zip(changes[::2], changes[1::2], strict=True)
+    return ", ".join(f"{clock(start)}\N{EN DASH}{clock(end, ends=True)}" for start, end in spans)
 
 
 def _delivery(day: BidderDay) -> Plot:
     record, grid = day.record, day.record.day
     delivery, minutes = record.deliveries[day.name], pd.date_range(grid.start, grid.end, freq="min")
-    drawn_kw = 1000 * delivery.drawn_mw
+    drawn_kw = KW_PER_MW * delivery.drawn_mw
     changes = np.flatnonzero(np.diff(drawn_kw.round(1), prepend=np.inf))
     traces: list[Trace] = [
         steps(
@@ -154,11 +170,11 @@ def _delivery(day: BidderDay) -> Plot:
             faint(GREY, 0.6),
             width=0.7,
         ),
-        area("Award", grid.edges, 1000 * record.bought_mw.get(day.name, np.zeros(grid.size)), SKY),
+        area("Award", grid.edges, KW_PER_MW * record.bought_mw.get(day.name, np.zeros(grid.size)), SKY),
         steps("Delivered, mean", grid.edges, grid.mean_of_minutes(drawn_kw), INK, "dot"),
     ]
     if delivery.activated_mw:
-        called_kw = -1000 * grid.mean_of_minutes(np.sum(list(delivery.activated_mw.values()), axis=0))
+        called_kw = -KW_PER_MW * grid.mean_of_minutes(np.sum(list(delivery.activated_mw.values()), axis=0))
         traces.append(steps("Of which activated", grid.edges, called_kw, GREEN, width=1.5))
     if not record.day_ahead:
         return Plot(traces, y_title="Power (kW)")

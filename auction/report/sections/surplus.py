@@ -80,7 +80,8 @@ def uplift(result: Result) -> Table | None:
     caption = (
         f"In all, {number(owed['make_whole'].sum())} {unit} is paid to cover losses, and charged to buyers by volume. "
         f"Lost opportunity cost, {number(owed['lost_opportunity_cost'].sum())} {unit} in all, is how much more "
-        "bidders would gain by choosing their own volumes at these prices; it is not paid."
+        "bidders would gain by choosing their own volumes at these prices. It includes those losses, and its rest "
+        "is not paid."
     )
     return Table(
         "Uplift by bidder", owed.rename(columns=names).reset_index(names="Bidder"), caption, most_rows=15

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 
 from auction.report.blocks import Section
 from auction.report.page import render_page
-from auction.report.study import assumptions, depots, finding, learning, parties, rules
+from auction.report.study import assumptions, daily, depots, finding, learning, parties, rules
 from auction.report.study.wording import described
+from auction.report.wording import made_with
 from auction.study.result import StudyResult
 
 SECTIONS: list[Callable[[StudyResult], Iterable[Section]]] = [
@@ -13,6 +14,7 @@ SECTIONS: list[Callable[[StudyResult], Iterable[Section]]] = [
     learning.sections,
     depots.sections,
     rules.sections,
+    daily.sections,
     parties.sections,
     assumptions.sections,
 ]
@@ -20,10 +22,9 @@ SECTIONS: list[Callable[[StudyResult], Iterable[Section]]] = [
 
 
 def study_report(result: StudyResult) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in result.summary["versions"].items())
     footer = (
         "Every chart can be saved as SVG. results.csv holds each metric by day, differences.csv each comparison, "
-        f"and summary.json every setting. Made with {versions}."
+        f"and summary.json every setting. Made with {made_with()}."
     )
     sections = [section for make in SECTIONS for section in make(result)]
     return render_page(result.study.name, sections, described(result.study), footer)

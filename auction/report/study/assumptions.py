@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from auction.report.blocks import Notice, Section, Table
-from auction.report.study.wording import kind_name, level, unit
-from auction.report.wording import count, words
+from auction.report.study.wording import key_title, level, unit
+from auction.report.wording import count, kind_name, words
 from auction.study.axes import NAMED
 from auction.study.result import StudyResult
 
@@ -34,7 +34,9 @@ def _days(result: StudyResult) -> Iterator[str]:
         span = calendar.spans[0]
         start, end = (text[:16].replace("T", " ") for text in (span.start, span.end))
         yield f"One continuous span from {start} to {end}: charge, expectations and what bidders learn carry over."
-        if not (start.endswith("00:00") and end.endswith("00:00")):
+        if calendar.weights[0] < 1:
+            yield "It is cut at midnight. The parts on its first and last date count together as one day."
+        elif not (start.endswith("00:00") and end.endswith("00:00")):
             yield "It is cut at midnight, and its first or last day is a part of one."
     elif days > 1:
         window = f", each from {calendar.window}" if calendar.window else ""
@@ -53,7 +55,10 @@ def _days(result: StudyResult) -> Iterator[str]:
 
 def _measures(result: StudyResult) -> Iterator[str]:
     values = result.values
-    yield "Welfare is true benefit less true cost. Demand without a price, and unmet reserve, count at the price cap."
+    yield (
+        "Welfare is true benefit less true cost. Demand without a price, and unmet reserve, count at the price cap, "
+        "so only its changes mean anything."
+    )
     if "file_parties" in values:
         yield "Bids from files are taken as true costs, and stay the same under every rule."
     if "tso_cost" in values:
@@ -86,7 +91,11 @@ def _rules(result: StudyResult) -> pd.DataFrame:
     rows = [
         [words(name), *(getattr(market, key) for key in _RESERVE_RULES)] for name, market in reserves.items()
     ]
-    return pd.DataFrame(rows, columns=["Market", *_RESERVE_RULES])
+    table = pd.DataFrame(rows, columns=["market", *_RESERVE_RULES])
+    titles = {key: key_title(key) for key in table} | {
+        "price_cap": f"Price cap ({unit('price.fcr', result.study)})"
+    }
+    return table.assign(payment=table["payment"].map(words)).rename(columns=titles)
 
 
 def _bidders(result: StudyResult) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from auction.report.blocks import Block, Chart, Section
 from auction.report.depot_costs import FIGURES, TOTAL, cost_blocks, per_mwh
 from auction.report.plot import Plot, Trace
 from auction.report.study.wording import variant_names
-from auction.report.style import colour, dash
+from auction.report.style import MOST_LINES, colour, dash
 from auction.report.traces import line
-from auction.study.loading import Variant
+from auction.study.plan import Variant
 from auction.study.result import StudyResult
 from bidders.bus.strategies.costs import LOAD_BAND
 from bidders.bus.strategies.settings import Strategy
@@ -24,7 +24,6 @@ _SWEPT = {
     "up_spread": ("Upward aFRR bid", "{}/MWh above day-ahead"),
     "down_spread": ("Downward aFRR bid", "{}/MWh below day-ahead"),
 }
-_MOST_CURVES = 8
 
 
 def sections(result: StudyResult) -> Iterator[Section]:
@@ -42,7 +41,7 @@ def _blocks(result: StudyResult, name: str) -> list[Block | None]:
     main = sorted(strategies.keys() - swept, key=lambda at: (get_args(Strategy).index(strategies[at]), at))
     blocks: list[Block | None] = [
         *cost_blocks(totals.loc[main].rename(lambda at: labels[at]), "Variant", money),
-        _duration_curves(result, name, {at: labels[at] for at in main[:_MOST_CURVES]}, totals["peak_kw"]),
+        _duration_curves(result, name, {at: labels[at] for at in main[:MOST_LINES]}, totals["peak_kw"]),
     ]
     costs = per_mwh(totals)[TOTAL]
     for key, (title, unit) in _SWEPT.items():

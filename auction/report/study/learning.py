@@ -6,13 +6,13 @@ import pandas as pd
 
 from auction.report.blocks import Chart, Notice, Section, Table
 from auction.report.plot import Plot
+from auction.report.study.daily import days_layout
 from auction.report.study.wording import variant_names
-from auction.report.style import colour, dash
+from auction.report.style import MOST_LINES, colour, dash
 from auction.report.traces import line
 from auction.study.result import StudyResult
 
 _UNSETTLED = "figure.unsettled_days."
-_MOST_LINES = 8
 _MEANING = (
     "A learner has settled when its mean mark-up over five auction days differs from that of the five before by at "
     "most 3% of its bid, so none has in its first nine. Settled bids need not be an equilibrium."
@@ -39,15 +39,15 @@ def sections(result: StudyResult) -> Iterator[Section]:
     daily = _settled_percent(result.every_day)
     traces = [
         line(names[at], list(daily[at].index), daily[at], colour(order), dash(order))
-        for order, at in enumerate(daily.index.unique("variant")[:_MOST_LINES])
+        for order, at in enumerate(daily.index.unique("variant")[:MOST_LINES])
     ]
-    layout = {"xaxis": {"type": "date"}, "yaxis": {"range": [-3, 103]}, "showlegend": True}
+    layout = days_layout(result.study, sorted(daily.index.unique("day"))) | {"yaxis": {"range": [-3, 103]}}
     first_day = counted.index.unique("day").min()
     yield Section(
         "Has learning settled?",
         [
             moving if (counted < 100).any() else None,
-            Table("Learners that have settled", table, _MEANING),
+            Table("Learners that have settled", table, _MEANING, dict.fromkeys(table, 0)),
             Chart(
                 "Settled learners, day by day",
                 {"": Plot(traces, "Day", "Settled (%)", layout)},

@@ -5,31 +5,35 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from auction.case.bidders import OTHER_PARTIES
 from auction.report.blocks import Chart, Notice, Section
 from auction.report.plot import Plot
-from auction.report.study.wording import RULES, change, kind_name, unit, variant_names
+from auction.report.study.wording import RULES, change, unit, variant_names
 from auction.report.style import BLUE, VERMILION, colour
-from auction.report.traces import LYING, bars
-from auction.report.wording import words
+from auction.report.traces import LYING, bars, whiskers
+from auction.report.wording import kind_name, party_name, words
+from auction.study.metrics.names import RESERVES
 from auction.study.result import StudyResult
 
 _MOST_BARS = 20
 _MOST_VIEWS = 40
-_SURPLUS = "Surplus is true benefit less true cost, plus payments. Whiskers are 95% intervals."
+_SURPLUS = "Surplus is true benefit less true cost, plus payments."
 
 
 def sections(result: StudyResult) -> Iterator[Section]:
     by_kind = _changes(result, "kind_surplus", kind_name)
-    by_party = _changes(result, "surplus", lambda name: words(name) if name in OTHER_PARTIES else name)
+    by_party = _changes(result, "surplus", party_name)
     proposal = variant_names(result.study)[result.study.proposal]
     first = proposal if proposal in by_party else next(reversed(by_party), "")
-    most = f" Up to {_MOST_BARS} changes, the largest, are drawn."
+    told = _SURPLUS + " Whiskers are 95% intervals." * bool(result.compared["low"].notna().any())
+    kinds, parties = (
+        sum(metric.startswith(family) for metric in result.values) for family in ("kind_surplus.", "surplus.")
+    )
+    most = f" Up to {_MOST_BARS} changes, the largest, are drawn." * (parties > _MOST_BARS)
     yield Section(
         "Winners and losers",
         [
-            Chart("Change of surplus by kind", by_kind, _SURPLUS, first),
-            Chart("Change of surplus by party", by_party, _SURPLUS + most, first),
+            Chart("Change of surplus by kind", by_kind, told, first) if kinds != parties else None,
+            Chart("Change of surplus by party", by_party, told + most, first),
             _unpaired(result),
         ],
     )
@@ -37,7 +41,7 @@ def sections(result: StudyResult) -> Iterator[Section]:
         "Reserve that exists and cannot be bid, or is bid and rejected, by the rule at fault. The product length's "
         "part is measured against the study's shortest product, and only where the length is varied."
     )
-    plots = {words(market): plot for market in ("fcr", "afrr") if (plot := _shut_out(result, market))}
+    plots = {words(market): plot for market in RESERVES if (plot := _shut_out(result, market))}
     yield Section("Flexibility shut out", [Chart("Reserve shut out, by rule", plots, caption)])
 
 
@@ -55,7 +59,7 @@ def _changes(result: StudyResult, family: str, name_of: Callable[[str], str]) ->
             [name_of(metric.partition(".")[2]) for metric in own["metric"]],
             own["difference"],
             text=[change(row) for row in own.itertuples()],
-            error_x={"array": ((own["high"] - own["low"]) / 2).to_numpy(), "thickness": 1},
+            error_x=whiskers(own["low"], own["high"]),
         )
         trace["marker"] = {"color": [BLUE if gain > 0 else VERMILION for gain in own["difference"]]}
         title = f"Change from the baseline ({unit('welfare', result.study)})"

@@ -5,20 +5,30 @@ from dataclasses import dataclass
 MONEY = "{money}/day"
 PRICE = "{price}"
 VOLUME = "MW·h/day"
-MARKETS = ("day_ahead", "fcr", "afrr")
+RESERVES = ("fcr", "afrr")
+MARKETS = ("day_ahead", *RESERVES)
 
 
 @dataclass(frozen=True)
 class Family:
-    """With `idle_is_zero`, it is about a party or a kind, and one that does not trade on a day has 0."""
+    """With `idle_is_zero`, it is about a party or a kind, and one that does not trade on a day has 0.
+
+    With `level_is_arbitrary`, it counts needs at the price cap or not at all, so only its changes mean anything.
+    """
 
     label: str
     unit: str
     idle_is_zero: bool = False
+    level_is_arbitrary: bool = False
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether two half days have between them what a whole one has."""
+        return self.unit.endswith("/day") or self is FAMILIES["figure"]
 
 
 FAMILIES = {
-    "welfare": Family("Welfare", MONEY),
+    "welfare": Family("Welfare", MONEY, level_is_arbitrary=True),
     "tso_cost": Family("TSO's cost of reserves", MONEY),
     "capacity_cost": Family("TSO's cost of capacity", MONEY),
     "price": Family("Mean price", PRICE),
@@ -66,5 +76,5 @@ def in_order(metrics: set[str]) -> list[str]:
 
 def unit_of(metric: str, currency: str) -> str:
     money = currency or "money"
-    per_hour = metric.split(".")[1:2] in (["fcr"], ["afrr"])
+    per_hour = f"{metric}.".split(".")[1] in RESERVES
     return family_of(metric).unit.format(money=money, price=f"{money}/MW/h" if per_hour else f"{money}/MWh")

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from auction.study.cargo import digest_of
+from auction.study.metrics.names import RESERVES
 from auction.study.plan import Variant
 from clearing.grid import parse_minutes
 
@@ -21,7 +22,7 @@ def with_product_length(variants: list[Variant], values: pd.DataFrame) -> pd.Dat
     alike = defaultdict(list)
     for at, variant in enumerate(variants):
         alike[digest_of(_apart_from_products(variant))].append(at)
-    for market in ("fcr", "afrr"):
+    for market in RESERVES:
         if (name := f"available_mw_hours.{market}") not in values:
             continue
         available = {at: each.droplevel("variant") for at, each in values[name].dropna().groupby("variant")}

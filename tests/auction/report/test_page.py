@@ -64,3 +64,7 @@ def test_names_stay_text_times_are_local_and_charts_can_be_saved(tmp_path):
             figure.get_by_role("button").click()
         assert saving.value.suggested_filename == "day-other.svg"
         assert saving.value.path().read_text(encoding="utf-8").startswith("<svg")
+
+
+def test_headline_figures_fill_rows_of_like_length():
+    assert [Facts([Fact("a", "1")] * count).columns for count in (1, 5, 6, 7, 11)] == [1, 5, 3, 4, 4]

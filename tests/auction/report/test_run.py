@@ -295,3 +295,17 @@ def test_the_page_is_drawn_offline_on_a_narrow_screen_and_in_print(markets, tmp_
         assert set(page.locator(".plot").evaluate_all("plots => plots.map(plot => plot.layout.width)")) == {
             680
         }
+
+
+def test_a_price_that_stands_in_for_none_is_in_no_headline(tmp_path):
+    markets = {"fcr": {"bids": "bids.csv", "requirement": "needs.csv"}, "afrr": {"requirement_mw": 0}}
+    result = cases.run_case(
+        tmp_path,
+        {"time": cases.hours(8), "markets": markets},
+        bids="id,start,price,mw\na,2025-01-15 00:00,7,5\n",
+        needs="start,mw\n2025-01-15 00:00,5\n2025-01-15 04:00,0\n",
+    )
+    report = Report(result)
+    fcr, afrr, _ = next(block for block in report.blocks if isinstance(block, Facts)).facts
+    assert (fcr.value, fcr.remark, afrr.value) == ("7.00", "throughout", "None")
+    assert "aFRR capacity prices" not in report.titled(Chart)

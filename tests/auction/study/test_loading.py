@@ -51,6 +51,8 @@ def test_values_of_the_command_line():
         ('--set study.metrics=["welfair"]', 'Did you mean "welfare"'),
         ("--days 3 --set study.warm_up_days=1", "nothing to warm up"),
         ("--days 3 --set study.warm_up_days=3 --set study.carry_over=true", "leaves none"),
+        ("--set study.first_day=03/04/2025", "write it like 2025-01-15"),
+        ("--set study.first_day=0", "write it like 2025-01-15"),
         ("--days 3661", "less than or equal to 3660"),
         ("--seeds 1001", "from 1 to 1,000 seeds"),
         ("--days 365 --seeds 1000", "365,000 days to simulate, and the limit is 200,000"),
@@ -119,6 +121,13 @@ def test_the_command_line_replaces_or_pins_what_the_file_varies(tmp_path):
 def test_a_study_saved_on_windows_opens(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes('[study]\r\nbase = "campus"\r\ndays = 2\r\n'.encode(encoding))
     assert len(auction.load_study(tmp_path / "s.toml").variants[0].calendar.dates) == 2
+
+
+def test_a_guessed_code_page_is_warned_of_in_a_study_and_in_its_base(tmp_path):
+    (tmp_path / "base.toml").write_bytes(f'title = "Süd"{TENDER}'.encode("cp1252"))
+    (tmp_path / "own.toml").write_bytes('[study]\nbase = "base.toml"\nquestion = "Für?"'.encode("cp1252"))
+    own, base = auction.load_study(tmp_path / "own.toml").warnings
+    assert own.startswith("own.toml") and base.startswith("base.toml")
 
 
 def test_a_varied_price_cap_and_a_cut_product_are_warned_of(tmp_path):

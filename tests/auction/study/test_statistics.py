@@ -67,3 +67,11 @@ def test_only_days_that_both_have_are_compared():
 def test_days_that_differ_in_no_slow_wave_get_the_ordinary_interval():
     # The variance of 1, 9, 1 is 64 / 3, and Student's t for 2 degrees of freedom is 4.303.
     assert half_width(np.array([[1.0, 9.0, 1.0]])) == pytest.approx(4.303 * 8 / 3, rel=1e-3)
+
+
+def test_what_moves_between_the_two_parts_of_a_day_widens_no_interval():
+    index = pd.MultiIndex.from_product([[0, 1], [0], list("abcd")], names=["variant", "seed", "day"])
+    values = pd.DataFrame({"welfare": [0, 0, 0, 0, 90, 10, 10, -80], "gap": 0}, index, dtype=float)
+    parts = dict(zip("abcd", [20 / 24, 1, 1, 4 / 24], strict=True))
+    row = compare(values, {0: parts, 1: parts}).loc[1].iloc[0]
+    assert list(row[["low", "difference", "high", "days_higher", "days_lower"]]) == approx([10, 10, 10, 3, 0])

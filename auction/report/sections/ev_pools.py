@@ -74,7 +74,7 @@ def _plans(result: Result, plans: pd.DataFrame) -> Table | None:
     }
     caption = (
         "The gain is over charging alone, and counts tomorrow's reserve from cars that stay the night. No plan "
-        "can pass the bound. With a bid step the bound is refined only as far as the setting gap asks."
+        "can pass the bound. With a bid step, a part of the gap can be the bound's own."
     )
     return Table("Plans and their bounds", pd.DataFrame(columns), caption)
 
@@ -111,5 +111,5 @@ def _reliability(result: Result, trials: pd.DataFrame) -> list[Block]:
         "Largest backup (kW)": cost["backup_kw"].max().to_numpy(),
         f"Cost of those days ({money(result)})": cost["backup_cost"].sum().to_numpy(),
     }
-    sized = "In these runs the backup is the retention rate times the day's highest award."
+    sized = "In these runs the backup is the retention rate times the day's highest award in one direction."
     return [Chart("Failure rates", plots, caption), Table("Cost of a backup", pd.DataFrame(sizes), sized)]

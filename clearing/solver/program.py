@@ -167,9 +167,13 @@ class Program:
         for name, value in options.items():
             self._check(highs.setOptionValue(name, type(before[name])(value)))
         highs.run()
-        if not is_mip and highs.getModelStatus() not in (Status.kOptimal, *_NO_SOLUTION, *_STOPPED_EARLY):
-            highs.clearSolver()  # a stale basis can stall the simplex method
-            highs.run()
+        # A stale basis can stall the simplex method, and so can the one that presolve hands back.
+        for presolve in () if is_mip else (options.get("presolve", "choose"), "off"):
+            if highs.getModelStatus() not in (Status.kOptimal, *_NO_SOLUTION, *_STOPPED_EARLY):
+                before.setdefault("presolve", highs.getOptionValue("presolve")[1])
+                highs.setOptionValue("presolve", presolve)
+                highs.clearSolver()
+                highs.run()
         for name, value in before.items():
             highs.setOptionValue(name, value)
         return self._solution(is_mip)

@@ -50,6 +50,15 @@ def test_cars_carry_their_charge_and_their_pool_across_midnight(tmp_path):
     assert plans["start"].nunique() == 2
 
 
+def test_the_simplest_comparator_runs_on_half_hours(tmp_path):
+    """One of its LPs has costs so small that HiGHS 1.16 solves it only without presolve."""
+    steps = {"min_bid_mw": 0.03, "bid_step_mw": 0.03}
+    pools = {"baseline_rule": False, "uniform_products": False, "curve": "B3", "slot": "30min"}
+    result = run_pools(tmp_path, {"fcr": {"power_margin": 0.25, **steps}, "afrr": AFRR | steps}, pools=pools)
+    assert result.summary["bidders"]["ev"]["uneven_reserve_mw_hours"] > 0
+    assert result.summary["bidders"]["ev"]["shortfall_kwh"] < 0.01
+
+
 def test_cars_take_turns_through_a_product_that_outlasts_the_day(tmp_path):
     stays = sessions((0, 13), (13, 23)) + "night,2025-01-15 22:00,2025-01-16 12:00,40,40,80,10\n"
     result = run_pools(tmp_path, {"afrr": {"product": "2d"}}, hours=36, stays=stays, pools=CALM, v2g=False)

@@ -72,7 +72,7 @@ def fixed_price_plan(problem: Problem) -> Plan:
     """The yardstick of speed: one LP, with no minimum and prices that always clear."""
     free = problem.without_minimum()
     exact = FixedPrices(FleetModel(free, lowest_bids(free)), SOLVER)
-    exact.settle(np.ones(len(exact.model.bids), dtype=bool))
+    exact.settle(*exact.limits_of(~exact.model.bids.sold))
     return exact.plan()
 
 

@@ -52,8 +52,8 @@ class Outlook:
             return self._mean_by_clock(self._past[market], grid, zone, direction)
         if market == "day_ahead" and market in self._known:
             self._warn(
-                "On the first day bidders have no expected day-ahead price, so they plan for a flat one and bid "
-                "reserve without opportunity cost. Set expectations.day_ahead, or simulate an earlier day too."
+                "On the first day bidders have no expected day-ahead price, so plans made before the auction "
+                "assume a flat one, and reserve has no opportunity cost. Set expectations.day_ahead, or simulate an earlier day too."
             )
         return None
 

@@ -31,10 +31,15 @@ class Beliefs:
         self._seen: dict[Service, Floats] = {}
         self._assumed: dict[str, bool] = {}  # and whether a warning has said so
         self._heard: tuple[TimeGrid, Floats] | None = None
+        self._published: tuple[TimeGrid, Floats] | None = None
 
     def hear(self, day: TimeGrid, prices: Floats) -> None:
         """The day-ahead auction's first round, which stands in where no price is expected."""
         self._heard = day, prices[day.period_of_minute] + _ABOVE_FREE
+
+    def know(self, day: TimeGrid, prices: Floats) -> None:
+        """The day-ahead auction's result."""
+        self._published = day, prices[day.period_of_minute]
 
     def observe(self, dispatch: Dispatch, positions: Positions) -> None:
         """Remember the share of its own awards that was called, in the minutes for which it had any."""
@@ -47,7 +52,14 @@ class Beliefs:
                 np.divide((-WAYS[way] * requested_mw).clip(0, held_mw), held_mw, out=today, where=held_mw > 0)
 
     def energy_prices(self, expected: Expectation, grid: TimeGrid) -> Floats:
-        """The day-ahead price to plan for, by minute."""
+        """The day-ahead price to plan for, by minute: today's as published, and else the one expected."""
+        prices = self._expected_prices(expected, grid)
+        if self._published is None or self._published[0].start != grid.start:
+            return prices
+        today = self._published[1]
+        return np.append(np.where(np.isnan(today), prices[: len(today)], today), prices[len(today) :])
+
+    def _expected_prices(self, expected: Expectation, grid: TimeGrid) -> Floats:
         prices = expected(DAY_AHEAD, grid, self._settings.zone)
         if prices is None and self._heard and self._heard[0].start == grid.start:
             # Tomorrow is taken to be like today, whose mean fills the hours before a late start.
@@ -118,7 +130,7 @@ class Beliefs:
         """Each earlier day as it was. The other scenarios scatter around those days, or around the forecast."""
         settings, assumed = self._settings, self._settings.scenarios
         zone, quarters = (
-            settings.reserve_zone or settings.zone,
+            settings.zone_of_reserve,
             TimeGrid.by_clock(window.start, window.end, 15),
         )
         centre = days = expected.by_day(market, quarters, zone, direction)[:count]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from clearing.arrays import Floats, Ints
-from clearing.solver.program import Arrays, Term
+from clearing.solver import Arrays, Term
 
 
 class Draft:

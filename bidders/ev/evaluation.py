@@ -5,8 +5,9 @@ import pandas as pd
 
 from bidders.ev.model import activation_of, stored_per_kwh
 from bidders.ev.plan import Plan
-from bidders.ev.problem import KW_PER_MW, Problem, Scenarios
+from bidders.ev.problem import Problem, Scenarios
 from clearing.arrays import ends_run, running_total_by, total_by
+from clearing.units import KW_PER_MW
 
 
 def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.arrays import Flags, Floats, Ints
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays
 
 _RESTART = 40
 _DUAL_PACE = 0.5

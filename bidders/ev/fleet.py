@@ -1,5 +1,6 @@
 """An aggregator of cars through the market day. One plan serves every gate, until an award changes the facts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from bidders.ev.offering import (
     without_rules_kw,
 )
 from bidders.ev.plan import Plan
-from bidders.ev.problem import KW_PER_MW, Problem
+from bidders.ev.problem import Problem
 from bidders.ev.realtime import CarPlans
 from bidders.ev.records import Row, plan_and_compare
 from bidders.ev.search import without_new_bids
@@ -32,6 +33,7 @@ from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
 from clearing.bids import Book, PeriodLimits, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
+from clearing.units import KW_PER_MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,14 @@ class EvFleet(ReserveProvider):
                 self._off_plan = not np.allclose(self._bought_mw(gate.day), planned_mw, rtol=0, atol=1e-7)
             if self._off_plan if gate.market == DAY_AHEAD else decision.bids_in(gate.market):
                 self._decision = None
+
+    def learn(self, gate: Gate, price_in: Callable[[str, str], Floats]) -> None:
+        if gate.market == DAY_AHEAD:
+            self._beliefs.know(gate.day, price_in(self.settings.zone, ""))
+            if self._decision and (
+                at_gate(self._decision.problem, "afrr").any() and "afrr" not in self._closed
+            ):
+                self._decision = None  # its energy bids go by the published price
 
     def deliver(self, dispatch: Dispatch) -> Delivery:
         decision, days, day = self._decide(""), self._days, dispatch.day

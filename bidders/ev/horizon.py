@@ -1,19 +1,19 @@
 """Builds the parts of a problem from a timetable, the markets' rules and the scenarios by minute."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 
 import numpy as np
 
-from bidders.ev.problem import KW_PER_MW, CarCells, Duties, Products, Scenarios
+from bidders.ev.problem import CarCells, Duties, Products, Scenarios
 from bidders.ev.settings import EvFleetSettings
 from bidders.positions import Service
-from bidders.steps import round_up
 from bidders.vehicles.cells import cut_at, cut_cells
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, ends_run
 from clearing.grid import parse_minutes
 from clearing.reserve import ReserveRules
+from clearing.rounding import round_up
+from clearing.units import KW_PER_MW
 
 Draws = Mapping[Service, Floats]
 """For each market and way (up or down): capacity price, activation and energy price, by scenario and minute."""
@@ -69,9 +69,7 @@ def products_of(
 def joined(parts: Sequence[Products]) -> Products:
     if not parts:
         return products_of(("", ""), ReserveRules(), EvFleetSettings(type=""), np.zeros(1, dtype=np.int64))
-    return Products(
-        *(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Products))
-    )
+    return Products.joined(parts)
 
 
 def duties_of(products: Products, edges: Ints) -> Duties:

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidders.ev.model import FleetModel
-from bidders.ev.problem import KW_PER_MW
 from clearing.arrays import Floats, Ints
 from clearing.errors import NoResultError
 from clearing.settings import SolverSettings
 from clearing.solver import Program
+from clearing.units import KW_PER_MW
 
 PAPER_GAP = 0.01
 

@@ -6,17 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidders.ev.evaluation import planned_cost
 from bidders.ev.fixed_prices import FixedPrices
 from bidders.ev.integers import PAPER_GAP, IntegerModel
 from bidders.ev.model import FleetModel
 from bidders.ev.plan import Bids, Plan, every_bid, place_by_size
-from bidders.ev.problem import CRUMB_KW, Problem
+from bidders.ev.problem import Problem
 from bidders.ev.search import search, without_new_bids
 from bidders.ev.settings import EvFleetSettings, Method
 from bidders.ev.single_cars import SECONDS_A_CAR, SingleCars
 from bidders.ev.virtual_batteries import as_virtual_batteries
+from bidders.ev.whole_room import with_whole_room
 from clearing.arrays import Floats, ends_run
 from clearing.settings import SolverSettings
+from clearing.units import CRUMB_KW
 
 _LAGRANGIAN_ROUNDS = 8
 
@@ -97,7 +100,8 @@ def each_alone(problem: Problem, solver: SolverSettings, seconds: float) -> Plan
     most_kw = np.full(len(bids), np.inf)
     most_kw[~bids.sold] = kw[admitted]
     exact = FixedPrices(FleetModel(problem, bids), solver)
-    exact.settle(~bids.sold, most_kw)
+    least_kw, ceiling_kw = exact.limits_of(~bids.sold)
+    exact.settle(least_kw, np.minimum(most_kw, ceiling_kw))
     return replace(exact.plan(), finished=cars.finished)
 
 
@@ -107,8 +111,11 @@ def _at_largest(
     """SDIR, left with the prices that have the largest volumes."""
     largest = (place_by_size(bids.product, kw) < problem.products.most_prices[bids.product]) & (kw > CRUMB_KW)
     model = FleetModel(problem, _with_sold(problem, bids[largest]))
+    rounded = with_whole_room(model, solver, deadline)
     found = _with_all_integers(model).solve(solver, deadline - time.monotonic())
-    return replace(model.plan(found.values), finished=finished and found.finished)
+    plans = [model.plan(found.values), *([rounded] if rounded else [])]
+    best = min(plans, key=lambda plan: planned_cost(problem, plan))
+    return replace(best, finished=finished and found.finished)
 
 
 def _with_all_integers(model: FleetModel) -> IntegerModel:

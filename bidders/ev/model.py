@@ -8,10 +8,11 @@ import numpy as np
 
 from bidders.ev.draft import Draft
 from bidders.ev.plan import Bids, Holdings, Plan
-from bidders.ev.problem import CRUMB_KW, KW_PER_MW, Problem, Scenarios
+from bidders.ev.problem import Problem, Scenarios
 from bidders.vehicles.cells import cut_at
 from clearing.arrays import Floats, Ints, ends_run, spread, starts_run, total_by
-from clearing.solver.program import Term
+from clearing.solver import Term
+from clearing.units import CRUMB_KW, KW_PER_MW
 
 
 class FleetModel:
@@ -34,7 +35,7 @@ class FleetModel:
             self._add_volumes()
         if problem.purchase:
             self._add_purchase()
-        called = (
+        self.called = called = (
             bids.accepted(problem.scenarios)[:, self.line_bid]
             * problem.scenarios.activation[:, self.line_duty]
         )
@@ -97,7 +98,8 @@ class FleetModel:
             (self.room, self.held, self.weight),
             (np.arange(len(rooms)), power, 2 * self.room_raises - 1),
         ]
-        self.draft.add_rows(len(rooms), self.room_terms, upper=cells.kw[self.room_cell] * self.room_raises)
+        most_kw = cells.kw[self.room_cell] * self.room_raises
+        self.room_rows = self.draft.add_rows(len(rooms), self.room_terms, upper=most_kw)
 
     def _add_volumes(self) -> None:
         """The cars hold each bid's volume in every step. A lack is dearer than anything it could gain."""
@@ -129,6 +131,16 @@ class FleetModel:
         problem = self.problem
         dearest = np.abs(problem.cells.price).max(initial=0)
         return 2 * (problem.unmet_penalty / problem.efficiency + problem.degradation_cost + dearest) + 1
+
+    @property
+    def _overflow_price(self) -> float:
+        """What is sold is held, even if some scenario then overfills a battery."""
+        problem, sold = self.problem, self.bids.sold
+        if not sold.any():
+            return problem.overflow_penalty
+        return min(
+            problem.overflow_penalty, problem.unmet_penalty / 2 if sold.all() else self._deviation_price
+        )
 
     def _add_breaches(self, most_kwh: Floats, price: float) -> Ints:
         columns = self.draft.add_columns(len(most_kwh), 0, most_kwh, price)
@@ -168,10 +180,7 @@ class FleetModel:
             terms: list[Term] = [(check, columns, stored * cells.hours) for columns, _, stored in self.modes]
             terms += [(held_check, self.held, held_kwh * share[self.line]), (due, unmet, 1)]
             terms += [(carried, level, -1), (carried + 1, level, 1)]
-            if self.bids.sold.any():  # what is sold is held, even if some scenario then overfills a battery
-                price = (problem.unmet_penalty / 2 if self.bids.sold.all() else self._deviation_price) / len(
-                    called
-                )
+            if np.isfinite(price := self._overflow_price / len(called)):
                 for sign in (-1, 1)[: len(self.modes)]:
                     terms.append((np.arange(len(watched)), self._add_breaches(reach_kwh, price), sign))
             draft.add_rows(len(watched), terms, watched.need_kwh * last, watched.room_kwh * last)

@@ -8,15 +8,17 @@ from bidders.ev.first_order import FirstOrder
 from bidders.ev.horizon import mean_between
 from bidders.ev.model import FleetModel
 from bidders.ev.plan import Bids, Plan, lowest_bids, place_by_size
-from bidders.ev.problem import CRUMB_KW, KW_PER_MW, Problem
+from bidders.ev.problem import Problem
 from bidders.ev.settings import EvFleetSettings
 from bidders.protocol import Gate
 from bidders.reserve.offers import Offer
-from bidders.steps import round_up, step_orders
+from bidders.steps import step_orders
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Flags, Floats, total_by
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
+from clearing.rounding import round_up
+from clearing.units import CRUMB_KW, KW_PER_MW
 
 _ITERATIONS = 400
 _SLACK_MWH = 1e-6
@@ -82,7 +84,7 @@ def reserve_bids_of(
     return ReserveBids.of(
         id=f"{name} " + direction + " " + (place_by_size(bids.product, -bids.price) + 1).astype(str),
         bidder=name,
-        zone=settings.reserve_zone or settings.zone,
+        zone=settings.zone_of_reserve,
         direction=direction,
         period=(np.cumsum(is_here) - 1)[bids.product] % gate.grid.size,
         price=bids.price,

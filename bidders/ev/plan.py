@@ -53,7 +53,7 @@ class Plan:
     feed_kw: Floats
     holdings: Holdings
     held_kw: Floats
-    breach_cost: float  # in money: what it is charged for missing its purchase or reserve that is sold
+    breach_cost: float  # in money: the penalties for overflow, and for missing what is bought or sold
     bound: float = -np.inf
     finished: bool = True  # no time limit cut it short
 

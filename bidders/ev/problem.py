@@ -10,12 +10,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bidders.steps import round_down
 from bidders.vehicles.timetable import Columns
 from clearing.arrays import Flags, Floats, Ints, total_by
-
-KW_PER_MW = 1000
-CRUMB_KW = 1e-4
+from clearing.rounding import round_down
+from clearing.units import CRUMB_KW
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +99,7 @@ class Problem:
     v2g: bool = False
     degradation_cost: float = 0.0
     reserve_cost: float = 0.0
+    overflow_penalty: float = np.inf  # per MWh beyond a battery's limits in a scenario
     purchase: Purchase | None = None
     cautious: bool = False  # the purchase alone must reach the targets, as the activation is only assumed
 
@@ -123,6 +122,19 @@ class Problem:
     def biddable(self) -> Flags:
         products = self.products
         return (products.sold_kw == 0) & (self.ceiling_kw >= np.maximum(products.least_kw - 1e-9, CRUMB_KW))
+
+    @cached_property
+    def rival(self) -> Ints:
+        """By product: the other direction, if the cars span too little to bid the minimum both ways. Or -1."""
+        products, rival = self.products, np.full(len(self.products), -1)
+        tight = self.biddable & (self.holding_kw < 2 * products.least_kw - 1e-6)
+        up, down = (np.flatnonzero(tight & (products.direction == way)) for way in ("up", "down"))
+        first, second = np.nonzero(
+            (products.start[up, None] == products.start[down])
+            & (products.market[up, None] == products.market[down])
+        )
+        rival[up[first]], rival[down[second]] = down[second], up[first]
+        return rival
 
     def on_step(self, kw: Floats, product: Ints) -> Floats:
         """Volumes rounded down to their products' bid steps."""

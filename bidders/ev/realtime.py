@@ -3,10 +3,11 @@
 import numpy as np
 
 from bidders.ev.plan import Plan
-from bidders.ev.problem import KW_PER_MW, Problem
+from bidders.ev.problem import Problem
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, spread, total_by
+from clearing.units import KW_PER_MW
 
 
 class CarPlans:

@@ -4,13 +4,14 @@ import time
 
 import numpy as np
 
-from bidders.ev.evaluation import evaluate
+from bidders.ev.evaluation import evaluate, planned_cost
 from bidders.ev.methods import make_plan
 from bidders.ev.plan import Plan
-from bidders.ev.problem import KW_PER_MW, Problem, Scenarios
+from bidders.ev.problem import Problem, Scenarios
 from bidders.ev.search import lower_bound
 from bidders.ev.settings import EvFleetSettings, Method
 from clearing.settings import SolverSettings
+from clearing.units import KW_PER_MW
 
 Row = dict[str, object]
 
@@ -32,7 +33,7 @@ def plan_and_compare(
     rows = []
     for method, plan in plans.items():
         row = {"method": method, **_outcome(problem, plan, unseen)}
-        cost = evaluate(problem, plan, problem.scenarios)["cost"].mean() + plan.breach_cost
+        cost = planned_cost(problem, plan)
         own = max(bound, plan.bound)  # SDIR may prove more, of its own narrower problem
         rows.append(
             row

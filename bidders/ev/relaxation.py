@@ -5,9 +5,9 @@ import numpy as np
 from bidders.ev.first_order import FirstOrder
 from bidders.ev.model import FleetModel
 from bidders.ev.plan import place_by_size
-from bidders.ev.problem import KW_PER_MW
 from clearing.arrays import Flags, Floats, total_by
-from clearing.solver.program import Term
+from clearing.solver import Term
+from clearing.units import KW_PER_MW
 
 
 class Relaxation:
@@ -39,15 +39,11 @@ class Relaxation:
             (np.arange(len(keys)), degree[product], -problem.cells.kw[model.room_cell[room]]),
         ]
         draft.add_rows(len(keys), terms, upper=0)
-        # Up and down of one product exclude each other where the cars span less than two minimum bids.
-        up, down = (np.flatnonzero(products.direction == way) for way in ("up", "down"))
-        same = (products.start[up, None] == products.start[down]) & (
-            products.market[up, None] == products.market[down]
-        )
-        tight = problem.biddable & (problem.holding_kw < 2 * products.least_kw - 1e-6)
-        first, second = np.nonzero(same & tight[up, None] & tight[down])
+        first = np.flatnonzero(problem.rival > every)
         pair = np.arange(len(first))
-        draft.add_rows(len(pair), [(pair, degree[up[first]], 1), (pair, degree[down[second]], 1)], upper=1)
+        draft.add_rows(
+            len(pair), [(pair, degree[first], 1), (pair, degree[problem.rival[first]], 1)], upper=1
+        )
 
     def bound(self, iterations: int) -> float:
         """Price every row at its dual. Then each bid stands alone, and a product takes its best few."""

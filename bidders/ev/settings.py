@@ -46,6 +46,12 @@ class EvFleetSettings(StoreSettings):
         le=1e6,
         description="Per MWh that a car lacks when it leaves. At a dearer price it buys none.",
     )
+    overflow_penalty: float | None = Field(
+        None,
+        gt=0,
+        le=1e6,
+        description="Per MWh by which a scenario's calls would pass a battery's limits. Left out, none may.",
+    )
     max_prices: int = Field(
         1, ge=1, description="Most prices for a product and direction, where the market allows as many bids."
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidders.ev.beliefs import USUAL_COUNT, WAYS, Beliefs
 from bidders.ev.horizon import Draws, car_cells, duties_of, joined, mean_between, products_of, scenarios_of
-from bidders.ev.problem import KW_PER_MW, Problem, Products, Purchase, Scenarios
+from bidders.ev.problem import Problem, Products, Purchase, Scenarios
 from bidders.ev.reduction import representative
 from bidders.ev.settings import EvFleetSettings
 from bidders.positions import Positions, goes
@@ -16,6 +16,7 @@ from bidders.vehicles.days import FleetDays
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats, Ints, total_by
 from clearing.grid import MINUTES_PER_DAY, TimeGrid, parse_minutes
+from clearing.units import KW_PER_MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ class Situations:
             settings.v2g,
             settings.degradation_cost,
             settings.reserve_cost,
+            settings.overflow_penalty or np.inf,
             None if bought_mw is None else Purchase(day.edge_minutes, KW_PER_MW * bought_mw * day.hours),
             cautious=assumes,
         )
@@ -120,8 +122,8 @@ class Situations:
 
         Stated prices that are paid as cleared are taken, as in the paper: the bid is met in every scenario.
         """
-        spread = np.where(products.direction == "down", -1, 1) * self.settings.activation_spread
-        bids = mean_between(day_ahead, products.start, products.end) + spread
+        sign = (products.direction == "up").astype(int) - (products.direction == "down")  # none if symmetric
+        bids = mean_between(day_ahead, products.start, products.end) + sign * self.settings.activation_spread
         for index in np.flatnonzero(products.market == "afrr"):
             service, minutes = (
                 ("afrr", products.direction[index]),

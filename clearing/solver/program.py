@@ -1,6 +1,6 @@
 """A linear or mixed-integer program that stays alive in the solver, to be changed and solved again."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import highspy
@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 __all__ = ["Arrays", "Program", "Solution", "Term", "matrix_of"]
 
 Status = highspy.HighsModelStatus
-_STOPPED_EARLY = (Status.kTimeLimit, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveTarget)
+_STOPPED_EARLY = (
+    Status.kTimeLimit,
+    Status.kSolutionLimit,
+    Status.kIterationLimit,
+    Status.kObjectiveTarget,
+    Status.kObjectiveBound,
+)
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 
@@ -177,6 +183,23 @@ class Program:
         for name, value in before.items():
             highs.setOptionValue(name, value)
         return self._solution(is_mip)
+
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that removes the columns and rows added from now on, and returns to the present basis."""
+        highs, columns = self._highs, len(self._integer)
+        rows, basis = highs.getNumRow(), highs.getBasis()
+
+        def go_back() -> None:
+            for delete, later in (
+                (highs.deleteCols, np.arange(columns, len(self._integer))),
+                (highs.deleteRows, np.arange(rows, highs.getNumRow())),
+            ):
+                self._check(delete(len(later), _positions(later)))
+            self._integer = self._integer[:columns]
+            if basis.valid:
+                self._check(highs.setBasis(basis))
+
+        return go_back
 
     def solve_fixed(self, incumbent: Solution) -> Solution:
         """Solve the LP left when the integers are held at `incumbent`: the way to duals after a search."""

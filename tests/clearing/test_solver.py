@@ -89,3 +89,16 @@ def test_another_solver_reports_the_gap_at_which_it_stopped():
     best = 1e9 + (every @ worth)[(every @ weights.T <= room).all(axis=1)].max()
     assert found.objective <= best <= found.objective + found.gap
     assert 0 < found.gap < worth.sum()
+
+
+def test_a_checkpoint_takes_back_what_was_added():
+    program = Program()
+    x = program.add_columns(1, cost=2)
+    program.add_rows(1, [(0, x, 1)], lower=3)
+    assert program.solve().objective == 6
+    go_back = program.checkpoint()
+    program.add_columns(1, lower=1, cost=5)
+    program.add_rows(1, [(0, x, 1)], lower=4)
+    assert program.solve().objective == 8 + 5
+    go_back()
+    assert program.solve().values.tolist() == [3]

@@ -216,6 +216,18 @@ def test_paid_as_bid_it_asks_the_price_that_earns_most(tmp_path):
     assert any("none is left to test" in warning for warning in result.summary["warnings"])
 
 
+@pytest.mark.parametrize(("symmetric", "spread"), [(False, 7), (True, 0)])
+def test_afrr_energy_is_bid_around_the_published_price(tmp_path, symmetric, spread):
+    """It expects 90, the day-ahead auction clears at 40 first, and its bids alone price the activated energy."""
+    markets = {"afrr": AFRR | {"min_bid_mw": 0, "symmetric": symmetric}, "order": ["day_ahead", "afrr"]}
+    case = one_car(tmp_path, [40] * 4, markets=markets, activation_spread=7, effort=0.1)
+    prices = run_case(case, expectations__day_ahead=[90]).prices.query("market == 'afrr_energy'").dropna()
+    assert set(zip(prices["direction"], prices["price"], strict=True)) == {
+        ("up", 40 + spread),
+        ("down", 40 - spread),
+    }
+
+
 def test_history_gives_only_earlier_days(tmp_path):
     days = pd.date_range("2025-01-11", "2025-01-17")
     history = pd.DataFrame({"start": days, "capacity_price": [7, 7, 7, 7, 900, 900, 900]})
@@ -252,7 +264,7 @@ def test_compared_methods_are_tabled_and_reported_but_do_not_bid(tmp_path):
     pd.testing.assert_frame_equal(alone.awards, result.awards)
     assert plans.index.tolist() == ["search", "sdir", "day_ahead_only"]
     assert (plans[["gap", "seconds", "unseen_unmet_kwh"]] >= -1e-6).all(axis=None)
-    section = next(section for section in run_sections(result) if section.title == "EV fleet ev")
+    section = next(section for section in run_sections(result) if section.title == "EV fleet: ev")
     assert [trace["name"] for trace in next(iter(section.shown[2].views.values())).traces] == [
         "Search",
         "SDIR",

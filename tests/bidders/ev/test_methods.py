@@ -8,11 +8,17 @@ from scipy.optimize import linprog
 
 from bidders.ev import EvFleetSettings
 from bidders.ev.evaluation import evaluate, planned_cost
+from bidders.ev.fixed_prices import FixedPrices
+from bidders.ev.integers import IntegerModel
 from bidders.ev.methods import make_plan, stochastic
+from bidders.ev.model import FleetModel
+from bidders.ev.plan import every_bid, lowest_bids
 from bidders.ev.problem import Scenarios
 from bidders.ev.reduction import representative
 from bidders.ev.search import search
 from bidders.ev.settings import Method
+from bidders.ev.whole_room import with_whole_room
+from clearing.arrays import ends_run, starts_run
 from tests.bidders.ev.problems import SOLVER, first_form_cost, tiny
 
 
@@ -109,6 +115,42 @@ def test_search_is_within_a_percent_of_sdir(seed, v2g):
     assert not evaluate(problem, plan, problem.scenarios)["overflow_kwh"].any()
 
 
+@pytest.mark.parametrize(("seed", "step_kw"), [(2, 0.0), (6, 0.0), (3, 4.0)])
+def test_search_reaches_the_optimum_that_no_single_change_leads_to(seed, step_kw):
+    """The optimum is the solver's, with an integer for each price and each bid step."""
+    problem = tiny(seed, cars=3, periods=3, scenarios=4, least_kw=4.0, step_kw=step_kw)
+    best = IntegerModel(FleetModel(problem, every_bid(problem))).market_rules().solve(SOLVER, 600, gap=0)
+    assert planned_cost(problem, search(problem, SOLVER)) == pytest.approx(best.bound, abs=1e-6)
+
+
+def test_an_attempt_that_fails_leaves_the_program_as_it_was():
+    problem = tiny(1, least_kw=3.0)
+    model = FleetModel(problem, every_bid(problem))
+    cheapest, dearest = starts_run(model.bids.product), ends_run(model.bids.product)
+    used, fresh = FixedPrices(model, SOLVER), FixedPrices(model, SOLVER)
+    used.settle(*used.limits_of(cheapest))
+    cost = used.cost
+    assert not used.attempt(*used.limits_of(dearest), below=-1e6)
+    used.settle(used.least_kw, used.most_kw)
+    assert used.cost == pytest.approx(cost)
+    assert used.attempt(*used.limits_of(dearest), below=1e6)
+    fresh.settle(*fresh.limits_of(dearest))
+    assert used.cost == pytest.approx(fresh.cost)
+    assert used.cost != pytest.approx(cost)
+
+
+@pytest.mark.parametrize(("seed", "step_kw"), [(0, 0.0), (1, 0.0), (2, 2.0)])
+def test_a_rounded_plan_offers_each_cars_whole_room_or_none(seed, step_kw):
+    problem = tiny(seed, cars=6, periods=4, least_kw=8.0, step_kw=step_kw)
+    plan = with_whole_room(FleetModel(problem, lowest_bids(problem)), SOLVER, np.inf)
+    held, charge_kw = plan.holdings, plan.charge_kw[plan.holdings.cell]
+    room_kw = np.where(problem.duties.sign[held.duty] > 0, problem.cells.kw[held.cell] - charge_kw, charge_kw)
+    assert len(held) > 6
+    assert plan.held_kw == pytest.approx(room_kw, abs=1e-3)
+    assert (plan.bid_kw[plan.bid_kw > 0] >= 8 - 1e-6).all()
+    assert not evaluate(problem, plan, problem.scenarios)["overflow_kwh"].any()
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_raising_the_minimum_never_lowers_the_exact_cost(seed):
     costs = [exact_cost(tiny(seed, least_kw=least_kw)) for least_kw in (0.0, 3.0, 6.0, 8.0, 11.0, 15.0)]
@@ -132,24 +174,30 @@ def test_every_plan_obeys_the_rules(method, prices, step_kw, v2g):
     )
 
 
+def car_to_fill():
+    """It has 7 kW for one hour, at a price of 20, and is full with the 3.6 kWh that it needs."""
+    problem = tiny(0, cars=1, periods=1, scenarios=1)
+    car = {"kw": 7.0, "price": 20.0, "need_kwh": 3.6, "forgivable_kwh": 3.6, "room_kwh": 3.6}
+    return replace(
+        problem, cells=replace(problem.cells, **{name: np.array([value]) for name, value in car.items()})
+    )
+
+
+@pytest.mark.parametrize(("penalty", "bid_kw"), [(np.inf, 0), (50.0, 0), (10.0, 3)])
+def test_a_battery_overflows_only_at_a_penalty_that_the_bid_outearns(penalty, bid_kw):
+    """A kW downwards earns 10, and is called in one of two scenarios: 0.45 kWh too many, or as many unmet."""
+    drawn = Scenarios(np.array([[-1.0, 10.0]] * 2), np.array([[0, 1.0], [0, 0]]), np.zeros((2, 2)))
+    problem = replace(car_to_fill(), scenarios=drawn, unmet_penalty=1000, overflow_penalty=penalty)
+    plan = search(problem, SOLVER)
+    assert plan.bid_kw.sum() == pytest.approx(bid_kw, abs=1e-6)
+    assert 1000 * planned_cost(problem, plan) == pytest.approx(4 * 20 - bid_kw * (10 - 0.45 * 10))
+    assert evaluate(problem, plan, drawn)["overflow_kwh"].tolist() == pytest.approx([0.9 * bid_kw, 0])
+
+
 def test_evaluation_by_hand():
     """One car buys 4 kW at 20 for an hour, and offers its other 3 kW downwards at 10."""
-    problem = tiny(0, cars=1, periods=1, scenarios=1)
-    cells = replace(
-        problem.cells,
-        **{
-            name: np.array([value])
-            for name, value in {
-                "kw": 7.0,
-                "price": 20.0,
-                "need_kwh": 3.6,
-                "forgivable_kwh": 3.6,
-                "room_kwh": 3.6,
-            }.items()
-        },
-    )
     quiet = Scenarios(np.array([[-1.0, 10.0]]), np.zeros((1, 2)), np.zeros((1, 2)))
-    problem = replace(problem, cells=cells, scenarios=quiet, reserve_cost=8.0)
+    problem = replace(car_to_fill(), scenarios=quiet, reserve_cost=8.0)
     plan = search(problem, SOLVER)
     assert (plan.charge_kw, plan.bid_kw, plan.bids.price) == (pytest.approx([4]), pytest.approx([3]), [8])
 

@@ -1,4 +1,4 @@
-"""Step orders from a table of volumes, and rounding to a market's rules."""
+"""Step orders from a table of volumes, under a market's volume rules."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,9 +6,7 @@ from numpy.typing import ArrayLike
 from bidders.protocol import Gate
 from clearing.arrays import Floats
 from clearing.bids import Book, Orders
-from clearing.rounding import round_down, round_up
-
-__all__ = ["round_down", "round_up", "step_orders"]
+from clearing.rounding import round_down
 
 
 def step_orders(

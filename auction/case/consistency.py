@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from auction.case.bidders import OTHER_PARTIES
+from clearing.parties import OTHER_PARTIES
 from auction.case.day_ahead import DayAheadSettings
 from auction.case.document import Document
 from auction.case.reserve import ReserveInputs

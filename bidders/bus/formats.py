@@ -6,7 +6,7 @@ import numpy as np
 
 from bidders.bus.settings import BusFleetSettings
 from bidders.protocol import Gate, Tentative
-from bidders.steps import round_down, step_orders
+from bidders.steps import step_orders
 from bidders.vehicles.aggregation import envelope, envelope_without_reserve, storage_bid
 from bidders.vehicles.following import cheapest, deviation_kwh, follow
 from bidders.vehicles.network import ChargingNetwork
@@ -16,6 +16,7 @@ from bidders.vehicles.rounds import Rounds
 from bidders.vehicles.whole_minutes import Plan
 from clearing.arrays import Floats
 from clearing.bids import Book, Orders, StorageBid
+from clearing.rounding import round_down
 from clearing.units import KWH_PER_MWH, MINUTES_PER_HOUR
 
 _DRAWS_PER_BLOCK = 3

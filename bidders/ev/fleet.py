@@ -141,13 +141,14 @@ class EvFleet(ReserveProvider):
             "ev_plans": pd.DataFrame(self._rows),
             **self.offer_tables(),
         }
+        figures = {"unmet_kwh": unmet_kwh, "fed_in_kwh": fed_in_kwh, **self.unheld_figure(unheld)}
         self._start_day()
         return Delivery(
             drawn_mw,
             value=0.0 - true_cost / KW_PER_MW - self.holding_cost(day),
             activated_mw=activated_mw,
             shortfall_kwh=unmet_kwh + KW_PER_MW * float(missed_mwh),
-            figures={"unmet_kwh": unmet_kwh, "fed_in_kwh": fed_in_kwh, **self.unheld_figure(unheld)},
+            figures=figures | days.deferred_figure(self.name),
             tables=tables,
         )
 

@@ -9,11 +9,12 @@ from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Gate
 from bidders.reserve.activation import share_out
 from bidders.reserve.offers import Offer, admissible_mw, free_bids_of, reserve_bids
 from bidders.reserve.provider import ReserveProvider
-from bidders.steps import round_down, round_up, step_orders
+from bidders.steps import step_orders
 from clearing.arrays import Floats
 from clearing.bids import Book, ReserveBids
 from clearing.bids.headroom import Headroom
 from clearing.reserve import FreeBids
+from clearing.rounding import round_down, round_up
 from clearing.units import CRUMB_MW, MINUTES_PER_HOUR
 
 

@@ -6,8 +6,8 @@ from bidders.generator.plant import Plant, by_step_mw
 from bidders.positions import goes
 from bidders.protocol import Gate
 from bidders.reserve.offers import smallest_bid_mw
-from bidders.steps import round_down
 from clearing.arrays import Flags, Floats
+from clearing.rounding import round_down
 
 
 def ways(gate: Gate) -> tuple[Flags, Flags]:

@@ -11,8 +11,7 @@ from bidders.vehicles.whole_minutes import Plan, with_spare_minutes
 from clearing.arrays import Flags, Ints, total_by
 from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
-from clearing.solver import Solution
-from clearing.solver.program import Term
+from clearing.solver import Solution, Term
 from clearing.units import CRUMB_KWH, KWH_PER_MWH
 
 

@@ -11,8 +11,7 @@ from bidders.portfolio.fleet_model import FleetModel
 from clearing.arrays import Floats, Ints
 from clearing.grid import TimeGrid
 from clearing.settings import SolverSettings
-from clearing.solver import Program, Solution
-from clearing.solver.program import Term
+from clearing.solver import Program, Solution, Term
 
 # Per MWh, above any price: it plans no imbalance that it can avoid, and a probe for room outbids all costs.
 _IMBALANCE_COST, _WORTH_OF_SHIFT = 1e5, 1e6

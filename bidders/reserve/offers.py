@@ -8,10 +8,10 @@ import pandas as pd
 
 from bidders.protocol import Gate
 from bidders.settings import ReserveProviderSettings
-from bidders.steps import round_down, round_up
 from clearing.arrays import Floats, Ints, total_by
 from clearing.bids import ReserveBids
 from clearing.reserve import FreeBids
+from clearing.rounding import round_down, round_up
 from clearing.solver import Program
 from clearing.units import CRUMB_MW, KW_PER_MW
 

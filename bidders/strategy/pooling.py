@@ -12,9 +12,9 @@ import pandas as pd
 
 from bidders.protocol import Gate
 from bidders.reserve.offers import smallest_bid_mw
-from bidders.steps import round_down
 from clearing.arrays import Floats, Ints, running_total_by, spread, starts_run, total_by
 from clearing.bids import ReserveBids
+from clearing.rounding import round_down
 
 _AUCTION = ["pool", "zone", "direction", "period"]
 _MOST_BIDS = 20

@@ -1,19 +1,11 @@
 """Several fleets as one timetable."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
-from typing import TypeVar
+from dataclasses import replace
 
 import numpy as np
 
-from bidders.vehicles.timetable import Columns, Timetable, Visits
-
-Table = TypeVar("Table", bound=Columns)
-
-
-def stacked(parts: list[Table]) -> Table:
-    names = [column.name for column in fields(parts[0])]
-    return type(parts[0])(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+from bidders.vehicles.timetable import Sites, Stands, Timetable, Trips, Vehicles, Visits
 
 
 def join_fleets(fleets: Mapping[str, Timetable]) -> Timetable:
@@ -38,10 +30,10 @@ def join_fleets(fleets: Mapping[str, Timetable]) -> Timetable:
         before, sites_before = before + count, sites_before + len(fleet.sites)
     return Timetable(
         first.minutes,
-        stacked(vehicles),
-        stacked(trips),
-        stacked(stands),
-        stacked(sites),
+        Vehicles.joined(vehicles),
+        Trips.joined(trips),
+        Stands.joined(stands),
+        Sites.joined(sites),
         first.efficiency,
-        stacked(visits),
+        Visits.joined(visits),
     )

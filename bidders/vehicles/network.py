@@ -17,8 +17,7 @@ from bidders.vehicles.slots import cut_slots
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Flags, Floats, Ints, starts_run, total_by
 from clearing.settings import SolverSettings
-from clearing.solver import Program, Solution
-from clearing.solver.program import Term
+from clearing.solver import Program, Solution, Term
 from clearing.units import CRUMB_MINUTES, MINUTES_PER_HOUR
 
 TOLERANCE_KWH = 1e-3  # one watt-hour: ten times what an auction in MWh may be off by

@@ -18,8 +18,6 @@ from clearing.solver.solution import InfeasibleError, Solution
 if TYPE_CHECKING:
     from linopy import Model
 
-__all__ = ["Arrays", "Program", "Solution", "Term", "matrix_of"]
-
 Status = highspy.HighsModelStatus
 _STOPPED_EARLY = (
     Status.kTimeLimit,

@@ -12,6 +12,7 @@ from bidders.battery import BatterySettings
 from bidders.settings import BidderSettings
 from clearing.errors import InputError
 from clearing.grid import TimeGrid
+from clearing.parties import OTHER_PARTIES
 
 __all__ = ["KINDS", "LoadedBidder", "bidder_settings", "load_bidder"]
 
@@ -24,7 +25,6 @@ KINDS: dict[str, tuple[type[BidderSettings], Callable[[Any, Source], LoadedBidde
     "battery": (BatterySettings, storage.load_battery),
     "storage_bid": (storage.StorageBidTable, storage.load_storage_bid),
 }
-OTHER_PARTIES = ("tso", "outside_market", "market_operator", "grid_operator")
 
 
 def bidder_settings(name: str, table: dict[str, Any], document: Document) -> BidderSettings:

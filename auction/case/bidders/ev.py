@@ -39,6 +39,8 @@ def load_ev_fleet(settings: EvFleetTable, source: Source) -> LoadedBidder:
     timetable = ev_timetable(settings, source)
     if settings.strategy == "pools":
         return load_pools(settings, source, timetable)
+    if "pools" in settings.model_fields_set:
+        source.files.warn(f'{source.key}.pools has no effect without strategy = "pools".')
     stated = load_scenarios(settings.scenarios, source)
     return LoadedBidder(
         settings,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from auction.audit.plant import audit_generator
+from auction.audit.plant import audit_generator, audit_load
 from auction.case.bidders.loaded import LoadedBidder, Source
 from auction.case.time_span import daily_pattern
 from auction.files import FileRef
@@ -40,8 +40,12 @@ def load_generator(settings: GeneratorTable, source: Source) -> LoadedBidder:
 
 def load_load(settings: LoadTable, source: Source) -> LoadedBidder:
     profile = profile_by_period(settings.profile, source, "profile")
-    warn_of_megawatts(profile, settings.mw or sum(step.mw for step in settings.steps), source)
-    return LoadedBidder(settings, partial(Load, source.name, settings, profile=profile))
+    steps = [(step.mw, step.price) for step in settings.steps] or [(settings.mw or 0, settings.price)]
+    demand_mw, fixed_mw = sum(mw for mw, _ in steps), sum(mw for mw, price in steps if price is None)
+    warn_of_megawatts(profile, demand_mw, source)
+    by_minute = profile[source.span.period_of_minute]
+    audit = partial(audit_load, demand_mw * by_minute, fixed_mw * by_minute)
+    return LoadedBidder(settings, partial(Load, source.name, settings, profile=profile), audit)
 
 
 def profile_by_period(profile: Profile, source: Source, key: str, quantity: str = "profile") -> Floats:

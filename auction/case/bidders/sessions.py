@@ -79,8 +79,9 @@ def session_timetable(
     arrival_kwh = arrival_kwh + (target_kwh - arrival_kwh - within_kwh - later_kwh).clip(0, earlier_kwh)
     beyond_reach_kwh = (target_kwh - arrival_kwh - within_kwh - later_kwh).round(9).clip(min=0)
     _name_the_unserved(sessions[beyond_reach_kwh > 0], beyond_reach_kwh.sum(), source)
-    # What a session can still charge after the span is not needed within it.
-    end_kwh = np.maximum(target_kwh - beyond_reach_kwh - later_kwh, min_kwh)
+    # What a session can still charge after the span is not needed within it. But what it came with is not for sale.
+    end_kwh = np.maximum(target_kwh - beyond_reach_kwh - later_kwh, np.minimum(arrival_kwh, target_kwh))
+    end_kwh = np.maximum(end_kwh, min_kwh)
 
     vehicles = Vehicles(sessions["vehicle"].to_numpy(dtype=str), min_kwh, max_kwh, arrival_kwh, end_kwh)
     none = np.zeros(0, dtype=np.int64)

@@ -9,7 +9,6 @@ from auction.case.bidders.loaded import Source
 from auction.files import Table
 from bidders.bus.depot import SiteKeys, SiteSettings, after_service
 from bidders.bus.settings import OWN_DEPOT, BusFleetSettings
-from bidders.vehicles.joining import stacked
 from bidders.vehicles.timetable import Sites, Stands
 from clearing.arrays import Ints
 
@@ -63,7 +62,7 @@ def lay_out_sites(sites: dict[str, SiteSettings], stands: Stands, source: Source
                 )
             )
             rows.append((f"{name} service", site.service_bays, np.inf, False))
-    stands = stacked([stands, *in_bays])
+    stands = Stands.joined([stands, *in_bays])
     stands = stands[np.lexsort((stands.start, stands.vehicle))]
     names, chargers, grid_kw, terminus = (np.array(column) for column in zip(*rows, strict=True))
     return Sites(names if len(rows) > 1 else np.array([""]), chargers, grid_kw, terminus), stands[

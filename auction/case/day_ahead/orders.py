@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from auction.case.day_ahead.periods import first_alike, flag_differences, periods_of, warn_outside
+from auction.case.longer_rows import evident_rows, rows_on_the_clock
 from auction.files import CaseFiles, Column, FileRef, Table
-from clearing.arrays import Flags, Ints
+from clearing.arrays import Flags, Ints, spread
 from clearing.bids import DEFAULT_ZONE, Orders
-from clearing.grid import TimeGrid
+from clearing.errors import InputError
+from clearing.grid import TimeGrid, parse_minutes
+from clearing.units import MINUTES_PER_HOUR
 
 MOST_NAMELESS_BIDDERS = 1000
 COLUMNS = [
@@ -31,10 +34,11 @@ def read_orders(
     ref: FileRef, files: CaseFiles, span: TimeGrid, days: Sequence[TimeGrid] | None
 ) -> tuple[Orders, Table]:
     """The orders within the span, in an order that does not depend on the file's."""
-    table = files.table_to_check(ref, COLUMNS)
-    frame, period = table.frame, periods_of(table, span)
+    table = files.table_to_check(ref.model_copy(update={"period": None}), COLUMNS)
+    rows = _row_grid(table, ref.period, span, files)
+    frame, period = table.frame, periods_of(table, rows)
     is_block = (frame["type"] == "block").to_numpy()
-    _warn_of_likely_slips(table, is_block, period, span, files)
+    _warn_of_likely_slips(table, is_block, period, rows, files)
     frame["min_ratio"] = frame["min_ratio"].where(is_block).fillna(1.0)
     twin = first_alike(frame, ["id", "start"])
     table.flag(
@@ -51,13 +55,31 @@ def read_orders(
             lambda _: 'a step order cannot have one. Set its type to "block", or clear the cell.',
             column,
         )
+    first = span.edges.searchsorted(rows.starts)
     if is_block.any():
-        _check_blocks(table, is_block, np.where(period < 0, -1, _day_of_period(span, days)[period]))
+        _check_blocks(table, is_block, np.where(period < 0, -1, _day_of_period(span, days)[first][period]))
     table.raise_faults()
     warn_outside(table, period < 0, span, files)
     kept = frame.assign(period=period, bidder=_bidders(table, is_block, files), scope="file")[period >= 0]
+    if rows is not span:
+        row, period = spread(first[kept["period"]], np.diff(first, append=span.size)[kept["period"]])
+        kept = kept.iloc[row].assign(period=period)
     kept = kept.sort_values(["period", "id"])
     return Orders.of(**{name: kept[name] for name in Orders.COLUMNS}), table
+
+
+def _row_grid(table: Table, length: str | None, span: TimeGrid, files: CaseFiles) -> TimeGrid:
+    """The periods that the rows stand for: the market's, or longer ones that each cover several of them."""
+    if length is None:
+        remedy = 'If not, set orders = {path = "...", period = "..."}.'
+        return evident_rows(table, span, ("30min", "1h"), files, remedy) or span
+    rows = rows_on_the_clock(span, length)
+    if parse_minutes(length) > MINUTES_PER_HOUR or not rows.edges[1:].isin(span.edges).all():
+        raise InputError(
+            f'{table.name}: period = "{length}" must be a multiple of markets.day_ahead.period, and at most an '
+            "hour. Change one of the two."
+        )
+    return rows
 
 
 def _day_of_period(span: TimeGrid, days: Sequence[TimeGrid] | None) -> Ints:
@@ -140,7 +162,7 @@ def _warn_of_likely_slips(
             grouped.groupby("group")["bidder"].nunique() > 1
         ).any(),
         f"only {len(used)} of the {span.size} periods have orders. A row holds for one period; check "
-        "markets.day_ahead.period and the span.": 0 < len(used) < span.size,
+        "markets.day_ahead.period and the span, or set period beside the path.": 0 < len(used) < span.size,
     }
     for slip in (slip for slip, found in slips.items() if found):
         files.warn(f"{table.name}: {slip}")

@@ -5,23 +5,27 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from auction.case.longer_rows import evident_rows, rows_on_the_clock
 from auction.files import CaseFiles, Table
 from clearing.arrays import Flags, Ints, spread
 from clearing.bids.columnar import ColumnarBids
-from clearing.grid import TimeGrid, parse_minutes
+from clearing.grid import TimeGrid
 
 Bids = TypeVar("Bids", bound=ColumnarBids)
+_USUAL_PRODUCTS = ("30min", "1h", "2h", "4h", "8h", "12h", "1d")
 
 
 def place_rows(
     table: Table, files: CaseFiles, grid: TimeGrid, length: str, dated: Flags
 ) -> tuple[Ints, Ints]:
     """Each dated row with its periods: the one that it starts, or all up to its `end`."""
+    if table.frame["end"].isna().all():
+        _fill_evident_ends(table, files, grid)
     start, end = (_instants(table.frame[name]) for name in ("start", "end"))
     has_end, edges, opening = (
         table.frame["end"].notna().to_numpy(),
         _instants(grid.edges),
-        _opening(grid, length),
+        _instants(rows_on_the_clock(grid, length).edges)[0],
     )
     inside = dated & (start < edges[-1]) & np.where(has_end, end > edges[0], start >= opening)
     remedy = f"Products last {length}, counted from midnight: move it, or change that length."
@@ -37,16 +41,14 @@ def place_rows(
     return spread(first, np.where(inside & ~bad_start & ~bad_end, np.maximum(last - first, 0), 0))
 
 
+def _fill_evident_ends(table: Table, files: CaseFiles, grid: TimeGrid) -> None:
+    if rows := evident_rows(table, grid, _USUAL_PRODUCTS, files, "If not, give the rows an end."):
+        at = rows.locate(table.frame["start"])
+        table.frame["end"] = pd.Series(rows.edges[at + 1], table.frame.index).where(at >= 0)
+
+
 def _instants(times: pd.Series | pd.DatetimeIndex) -> Ints:
     return pd.DatetimeIndex(times).as_unit("us").asi8
-
-
-def _opening(grid: TimeGrid, length: str) -> int:
-    """When the first product starts by the clock, which is earlier if the span begins in its middle."""
-    midnight = grid.start.tz_localize(None).normalize()
-    day_start = midnight.tz_localize(grid.start.tz, ambiguous=True, nonexistent="shift_forward")
-    clock = TimeGrid.by_clock(day_start, grid.edges[1], parse_minutes(length))
-    return _instants(clock.edges)[clock.locate(grid.edges[:1])[0]]
 
 
 def within(bids: Bids, span: TimeGrid, grid: TimeGrid) -> Bids:

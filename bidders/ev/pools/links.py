@@ -11,7 +11,7 @@ from bidders.vehicles.cells import cut_at
 from bidders.vehicles.timetable import Columns
 from clearing.arrays import Flags, Floats, Ints, spread, total_by
 from clearing.rounding import round_down
-from clearing.solver.program import Arrays, Term, matrix_of
+from clearing.solver import Arrays, Term, matrix_of
 from clearing.units import CRUMB_KW
 
 _PENALTY = 1000  # times the highest price in the plan

@@ -10,8 +10,7 @@ import xarray as xr
 from bidders.ev.pools.cars import IDLE, Cars, Roster
 from clearing.arrays import Floats, Ints, ends_run, starts_run, total_by
 from clearing.settings import SolverSettings
-from clearing.solver import Program, modelling
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, Program, modelling
 
 if TYPE_CHECKING:
     from linopy import Model, Variable

@@ -11,8 +11,7 @@ from bidders.ev.pools.links import Links, Volumes
 from bidders.ev.pools.model import CarModel
 from clearing.arrays import Floats, Ints
 from clearing.settings import SolverSettings
-from clearing.solver import Program
-from clearing.solver.program import Arrays
+from clearing.solver import Arrays, Program
 
 # Where only the volumes are whole, plain branching is quicker than HiGHS's heuristics and restarts.
 FEW_INTEGERS: dict[str, Any] = {

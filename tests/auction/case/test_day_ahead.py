@@ -261,3 +261,33 @@ def test_the_mean_price_leaves_out_one_sided_markets_but_not_scarcity(tmp_path):
     assert {-245, -235, 1750} < set(result.prices["price"])
     assert result.summary["markets"]["day_ahead"]["mean_price"] == approx((30 + 30 + 4000) / 3)
     assert any("no buyer or no seller" in text for text in result.summary["warnings"])
+
+
+HOURLY = orders(
+    *(f"plant,sell,{start},20,10" for start in (T0, T1)),
+    *(f"mill,buy,{start},90,{mw},block" for start, mw in ((T0, 4), (T1, 6))),
+)
+
+
+@pytest.mark.parametrize(
+    ("period", "start", "mwh"),
+    [("1h", T0, 10), ("30min", T0, 10), ("15min", T0, 10), ("15min", "2025-04-01 00:45", 7)],
+)
+def test_hourly_orders_keep_their_energy_in_shorter_periods(tmp_path, period, start, mwh):
+    result = run(tmp_path, start=start, rules=f'period = "{period}"', orders=HOURLY)
+    assert result.summary["welfare"] == approx(mwh * (90 - 20))
+    assert any("rows only every 1h" in warning for warning in result.summary["warnings"]) == (period != "1h")
+
+
+@pytest.mark.parametrize(("length", "mwh"), [("15min", 2.5), ("1h", 10)])
+def test_a_case_can_say_how_long_orders_last(tmp_path, length, mwh):
+    (tmp_path / "book.csv").write_text(HOURLY)
+    result = run(tmp_path, rules=f'period = "15min"\norders = {{path = "book.csv", period = "{length}"}}')
+    assert result.summary["welfare"] == approx(mwh * (90 - 20))
+    assert not any("rows only every" in warning for warning in result.summary["warnings"])
+
+
+def test_orders_shorter_than_the_markets_period_are_refused(tmp_path):
+    (tmp_path / "book.csv").write_text(HOURLY)
+    with pytest.raises(InputError, match=r"book\.csv: period = .15min. must be a multiple"):
+        case(tmp_path, rules='orders = {path = "book.csv", period = "15min"}')

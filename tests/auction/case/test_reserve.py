@@ -13,6 +13,7 @@ from clearing.errors import InputError
 from clearing.grid import TimeGrid, parse_minutes
 from clearing.reserve import activate
 from clearing.settings import SolverSettings
+from tests.cases import paid, run_case, write_case
 from tests.clearing.reserve.auctions import cleared
 
 ZONE = "Europe/Berlin"
@@ -295,3 +296,17 @@ def test_a_direction_that_is_not_bought_does_not_halve_the_mean_price(tmp_path):
     result = run_afrr(tmp_path, "mw,direction\n15,up\n", "up")
     assert result.prices["price"].tolist() == [7, 0]
     assert result.summary["markets"]["afrr"]["mean_price"] == 7
+
+
+@pytest.mark.parametrize("product", ["4h", "1h", "15min"])
+def test_rows_for_every_four_hours_cost_the_same_in_shorter_products(tmp_path, product):
+    """The clocks go forward, so the first row lasts three hours."""
+    first, second = "2025-03-30 00:00", "2025-03-30 04:00"
+    time = {"start": first, "end": "2025-03-30 08:00", "timezone": ZONE}
+    market = {"product": product, "bids": "bids.csv", "requirement": "need.csv"}
+    tables = {
+        "bids": f"id,start,price,mw\na,{first},10,9\na,{second},20,9\n",
+        "need": f"start,mw\n{first},2\n{second},5\n",
+    }
+    result = run_case(write_case(tmp_path, {"time": time, "markets": {"fcr": market}}, **tables))
+    assert paid(result, "a", "capacity") == pytest.approx(3 * 2 * 10 + 4 * 5 * 20)

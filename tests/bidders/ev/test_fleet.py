@@ -96,6 +96,15 @@ def test_v2g_feeds_in_where_the_spread_pays_for_the_wear(tmp_path, wear, fed_in_
     assert figures["value"] == pytest.approx(-wear * fed_in_kwh / 1000)
 
 
+def test_a_car_that_outlasts_the_span_sells_nothing_that_it_does_not_buy_back(tmp_path):
+    """At a flat price no trade pays. The 10 kWh that it can charge afterwards are told, and not bought."""
+    sessions = HEADER + f"a,{DAY} 00:00,{DAY} 12:00,25,35,40,10\n"
+    result = run_case(one_car(tmp_path, [100] * 4, sessions, v2g=True))
+    figures = result.summary["bidders"]["ev"]
+    assert (figures["cost"], figures["fed_in_kwh"], figures["deferred_kwh"]) == pytest.approx((0, 0, 10))
+    assert any("10.0 kWh still to charge" in warning for warning in result.summary["warnings"])
+
+
 def test_a_session_across_midnight_waits_for_the_cheap_hours(tmp_path):
     prices = np.where(np.arange(48) == 26, 10, 80)
     result = run_case(one_car(tmp_path, prices, HEADER + f"a,{DAY} 20:00,2025-01-16 06:00,10,20,40,10\n"))

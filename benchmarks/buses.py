@@ -3,33 +3,21 @@
 python -m benchmarks.buses [literal] [scale] [year]
 """
 
-import resource
 import sys
 import time
 import tomllib
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 
 import auction
 from auction.bundled_cases import find_case
-from benchmarks import DATA, literal_buses
+from benchmarks import literal_buses
+from benchmarks.measuring import in_new_process, peak_mb, print_headings, print_row, real_files
 
-PJM = DATA / "prices" / "pjm_rto_2025.csv"
+PJM = "prices/pjm_rto_2025.csv"
 CAMPUS = tomllib.loads(find_case("campus").read_text(encoding="utf-8"))["bidders"]
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def in_new_process(function, *arguments):
-    """No cache of an earlier run can then help, and the peak memory is this run's."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def timed_run(overrides: dict) -> tuple[float, float, dict]:
@@ -42,12 +30,12 @@ def timed_run(overrides: dict) -> tuple[float, float, dict]:
     case = auction.load_case("campus", overrides)
     started = time.perf_counter()
     summary = auction.run(case).summary
-    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, summary
+    return time.perf_counter() - started, peak_mb(), summary
 
 
 def pjm_days() -> pd.DataFrame:
     """By date: the twelve prices from 07:00, read without the product's reader."""
-    table = pd.read_csv(PJM)
+    table = pd.read_csv(real_files(PJM))
     local = pd.to_datetime(table["datetime_beginning_ept"], format="%m/%d/%Y %I:%M:%S %p")
     table = table[local.dt.hour.between(7, 18)].assign(date=local.dt.strftime("%Y-%m-%d"), hour=local.dt.hour)
     return table.pivot(index="date", columns="hour", values="total_lmp_da")
@@ -56,7 +44,11 @@ def pjm_days() -> pd.DataFrame:
 def on_day(date: str, bid: str) -> dict:
     """The campus fleet alone, as a price taker."""
     times = {"time.start": f"{date} 07:00", "time.end": f"{date} 19:00"}
-    return {**times, "markets.day_ahead.prices": PJM, "bidders": {"campus": CAMPUS["campus"] | {"bid": bid}}}
+    return {
+        **times,
+        "markets.day_ahead.prices": real_files(PJM),
+        "bidders": {"campus": CAMPUS["campus"] | {"bid": bid}},
+    }
 
 
 def literal() -> None:
@@ -69,8 +61,9 @@ def literal() -> None:
         most = np.array([literal_buses.most_energy(buses, period, whole_minutes) for period in range(12)])
         literal_buses.disaggregate(buses, literal_buses.auction(buses, soc_min, most, prices))
         literal_s[name] = time.perf_counter() - started
-    print_row("Bid, clear and disaggregate", "Seconds", *(f"Times faster than {name}" for name in literal_s))
-    print("|---|--:|--:|--:|")
+    print_headings(
+        "Bid, clear and disaggregate", "Seconds", *(f"Times faster than {name}" for name in literal_s)
+    )
     for name, seconds in literal_s.items():
         print_row(f"The paper's models in linopy, {name}", f"{seconds:.1f}", "", "")
     runs = {f'`bid = "{bid}"`, the same prices': on_day("2025-01-15", bid) for bid in ("published", "exact")}
@@ -103,16 +96,16 @@ def grown(depots: int, copies: int) -> dict:
 
 
 def scale() -> None:
-    print("| Buses | Depots | Seconds | Peak MB | Most rounds | Shortfall kWh |\n|--:|--:|--:|--:|--:|--:|")
+    print_headings("Buses", "Depots", "Seconds", "Peak MB", "Most rounds", "Shortfall kWh")
     for depots, copies in ((1, 1), (10, 1), (100, 1), (1, 10), (10, 10)):
-        seconds, peak_mb, summary = in_new_process(timed_run, grown(depots, copies))
+        seconds, megabytes, summary = in_new_process(timed_run, grown(depots, copies))
         fleets = [figures for name, figures in summary["bidders"].items() if name.startswith("depot")]
         rounds, short = max(each["rounds"] for each in fleets), sum(each["shortfall_kwh"] for each in fleets)
         cells = (
             f"{22 * depots * copies:,}",
             depots,
             f"{seconds:.1f}",
-            f"{peak_mb:.0f}",
+            f"{megabytes:.0f}",
             int(rounds),
             f"{short:.0f}",
         )
@@ -135,10 +128,9 @@ def year() -> None:
         for bid in ("exact", "published"):
             figures = auction.run(auction.load_case("campus", on_day(date, bid))).summary["bidders"]["campus"]
             rows.append({"bid": bid, "above": 100 * (figures["cost"] / bound - 1), **figures})
-    print_row(
+    print_headings(
         "Bid", "Days", "Short by over 1 kWh", "Most kWh short", "Mean above the LP bound", "Worst", "Saving"
     )
-    print("|---|--:|--:|--:|--:|--:|--:|")
     for bid, days in pd.DataFrame(rows).groupby("bid"):
         short, saving = days["shortfall_kwh"], days["saving"].sum() / days["baseline_cost_same_energy"].sum()
         above = (f"{percent:.3f}%" for percent in (days["above"].mean(), days["above"].max()))

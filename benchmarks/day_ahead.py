@@ -8,19 +8,16 @@ ASSUME is under the AGPL, and never a dependency. fleetclear's time is `auction.
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import venv
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import auction
-from benchmarks import DATA
 from benchmarks.day_ahead_cases import SYNTHETIC_START, Italy, synthetic_links, synthetic_orders, write_case
+from benchmarks.measuring import in_new_process, peak_mb, print_row, real_files
 
 RIVALS = {
     "assume": "ASSUME {}, complex clearing",
@@ -79,10 +76,7 @@ def beside_rivals(scratch: Path) -> None:
 def _large_row(folder: Path) -> str:
     began = time.perf_counter()
     seconds, result = timed(folder)
-    loading, peak_gb = (
-        time.perf_counter() - began - seconds,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
-    )
+    loading, peak_gb = time.perf_counter() - began - seconds, peak_mb() / 1000
     welfare, gap = result.summary["welfare"], result.summary["gaps"]["day_ahead"]
     return f"{loading:.1f} | {seconds:.1f} | {peak_gb:.1f} | {welfare:,.0f} | {gap:,.0f}"
 
@@ -95,12 +89,11 @@ def at_scale(scratch: Path) -> None:
         folder = write_case(
             scratch / "large", SYNTHETIC_START, "UTC", "15min", orders=orders, links=synthetic_links(20, 500)
         )
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            print(f"| {name} | {process.submit(_large_row, folder).result()} |", flush=True)
+        print_row(name, in_new_process(_large_row, folder))
 
 
 def on_italy(scratch: Path) -> None:
-    italy = Italy(DATA)
+    italy = Italy(real_files("italy").parent)
     print("| Italy | Orders | Seconds | Largest price error | Blocks | Decided as published | Gap |")
     print("|---|---|---|---|---|---|---|")
     for day in italy.days:

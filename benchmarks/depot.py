@@ -5,8 +5,6 @@ ones. The frequency, the imbalance and the other aFRR bids are synthetic. Times 
 file to the audited result.
 """
 
-import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +13,7 @@ import pandas as pd
 
 import auction
 from auction.bundled_cases import find_case
-from benchmarks import DATA
+from benchmarks.measuring import peak_mb, print_headings, print_row, real_files
 
 STRATEGIES = ("on_arrival", "peak_shaving", "day_ahead", "day_ahead_v2g", "day_ahead_fcr", "day_ahead_afrr")
 START, END = "2020-02-20 04:00", "2020-03-12 04:00"
@@ -29,11 +27,11 @@ PAPER = [
 ]
 
 
-def overrides(data: Path, scratch: Path) -> dict[str, object]:
+def overrides(scratch: Path) -> dict[str, object]:
     others = pd.read_csv(find_case("depot").parent / "afrr_bids.csv")
     others.assign(start=START, end=END).to_csv(scratch / "afrr_bids.csv", index=False)
-    prices = str(data / "prices/entsoe_nl_2020.csv")
-    fcr = data / "regelleistung/RESULT_OVERVIEW_CAPACITY_MARKET_FCR_2020.xlsx"
+    prices = str(real_files("prices/entsoe_nl_2020.csv"))
+    fcr = real_files("regelleistung/RESULT_OVERVIEW_CAPACITY_MARKET_FCR_2020.xlsx")
     return {
         "time.start": START,
         "time.end": END,
@@ -66,17 +64,13 @@ def measure(strategy: str, keys: dict[str, object]) -> dict[str, float]:
 
 
 def main() -> None:
-    data = DATA
-    if not data.is_dir():
-        sys.exit(f"{data} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
     with tempfile.TemporaryDirectory() as scratch:
-        keys = overrides(data, Path(scratch))
+        keys = overrides(Path(scratch))
         table = pd.DataFrame({strategy: measure(strategy, keys) for strategy in STRATEGIES})
-    print(f"| | {' | '.join(STRATEGIES)} |\n|---|{'---:|' * len(STRATEGIES)}")
+    print_headings("", *STRATEGIES)
     for name, row in table.iterrows():
-        print(f"| {name} | {' | '.join(f'{round(value, 1) + 0.0:,.1f}' for value in row)} |")
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"\nAll six: {table.loc['Time (s)'].sum():.0f} s and {peak_mb:,.0f} MB.\n")
+        print_row(name, *(f"{round(value, 1) + 0.0:,.1f}" for value in row))
+    print(f"\nAll six: {table.loc['Time (s)'].sum():.0f} s and {peak_mb():,.0f} MB.\n")
 
     total = table.loc["Total (EUR/MWh)"]
     beyond_driving = total - table.loc["Wear (EUR/MWh)", "on_arrival"]

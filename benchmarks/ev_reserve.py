@@ -1,11 +1,10 @@
 """Price-volume bids of 5, 50 and 500 cars by every method, on the sessions and scenarios of B-FELSA.
 
 As in Romero et al. (2021): quarter-hour products, one price each, no V2G, no energy duration, and 60 USD per
-MWh of unmet demand. Plans see 30 of the 52 scenarios.
+MWh of unmet demand. Plans see 30 of the 52 scenarios. All of it takes half an hour.
 """
 
 import argparse
-import resource
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +16,9 @@ from auction.case.bidders.loaded import Source
 from auction.case.bidders.sessions import session_timetable
 from auction.files import CaseFiles, ReadOptions
 from auction.importers.bfelsa import read_fleet, read_market
-from benchmarks import DATA
+from benchmarks.measuring import in_new_process, peak_mb, print_headings, print_row, real_files
 from bidders.ev import EvFleetSettings
-from bidders.ev.evaluation import evaluate
+from bidders.ev.evaluation import evaluate, planned_cost
 from bidders.ev.fixed_prices import FixedPrices
 from bidders.ev.horizon import car_cells, duties_of, joined, products_of, scenarios_of
 from bidders.ev.methods import make_plan
@@ -27,16 +26,19 @@ from bidders.ev.model import FleetModel
 from bidders.ev.plan import Plan, lowest_bids
 from bidders.ev.problem import Problem, Scenarios
 from bidders.ev.reduction import representative
-from bidders.ev.settings import Method
 from clearing.grid import TimeGrid
 from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
 
 FLEETS = {"5EVtight": 0.01, "5EVregular": 0.01, "50EVs": 0.1, "500EVs": 1.0}  # and their minimum bids in MW
-PAPER_METHODS: tuple[Method, ...] = ("sdir", "ddir", "slr", "sgr", "svb")
+LIMITS_S = {"5EVtight": 10, "5EVregular": 10, "50EVs": 25, "500EVs": 120}
+SDIR_LIMITS_S = {"5EVtight": 600, "5EVregular": 60, "50EVs": 25, "500EVs": 120}
+FIXED, PRICED = "fixed-price LP", "search, overflow priced"
+METHODS = ("day_ahead_only", FIXED, "search", PRICED, "sdir", "ddir", "slr", "sgr", "svb", "each_alone")
+UNTIMED, UNRULED = METHODS[:4], (FIXED, "each_alone")
 HEADINGS = (
-    "Fleet | Minimum, MW | Method | Limit, s | Time, s | Finished | Cost, 30 seen | Gap | Cost, all 52 | "
-    "Saving, all 52 | With overflow, all 52 | Cost, 22 unseen | Unmet, all 52 | Unmet, unseen | Overflow, unseen"
+    *("Cars", "Method", "Limit, s", "Time, s", "Finished", "Cost, 30 seen", "Gap", "Cost, all 52"),
+    *("Cost, 22 unseen", "Unmet, all 52", "Overflow, all 52", "Overflow, unseen"),
 )
 SOLVER, QUANTITIES = SolverSettings(), ("capacity_price", "activation", "energy_price")
 
@@ -76,88 +78,63 @@ def fixed_price_plan(problem: Problem) -> Plan:
     return exact.plan()
 
 
-def compare(
-    fleet: str, problem: Problem, unseen: Scenarios, limits: dict[Method, float], effort: float
-) -> str:
-    """Print a row for each method, and return a sentence on the search."""
-    any_prices = np.full(len(problem.products), len(problem.scenarios))
-    no_rules = replace(problem, products=replace(problem.without_minimum().products, most_prices=any_prices))
-    need_kwh, costs, seconds, plans = problem.cells.forgivable_kwh.sum(), {}, {}, {}
-    for method, limit in {"day_ahead_only": None, "fixed": None, "search": None, **limits}.items():
-        settings, started = (
-            EvFleetSettings(type="", time_limit_s=limit or 1, effort=effort),
-            time.perf_counter(),
+def plan_by(method: str, problem: Problem, settings: EvFleetSettings) -> Plan:
+    if method == FIXED:
+        return fixed_price_plan(problem)
+    if method == PRICED:
+        return make_plan("search", replace(problem, overflow_penalty=problem.unmet_penalty), settings, SOLVER)
+    if method == "each_alone":  # as in the paper, under no rule that joins the cars
+        any_prices = np.full(len(problem.products), len(problem.scenarios))
+        problem = replace(
+            problem, products=replace(problem.without_minimum().products, most_prices=any_prices)
         )
-        ruled = method not in ("fixed", "each_alone")
-        plan = (
-            fixed_price_plan(problem)
-            if method == "fixed"
-            else make_plan(method, problem if ruled else no_rules, settings, SOLVER)
-        )  # type: ignore[arg-type]
-        seconds[method], plans[method] = time.perf_counter() - started, plan
+    return make_plan(method, problem, settings, SOLVER)
+
+
+def outcome_cells(problem: Problem, plan: Plan, unseen: Scenarios, bound: float) -> list[str]:
+    seen, others = evaluate(problem, plan, problem.scenarios), evaluate(problem, plan, unseen)
+    every, need_kwh = pd.concat([seen, others]).mean(), problem.cells.forgivable_kwh.sum()
+    gap = planned_cost(problem, plan) - bound
+    costs = (seen["cost"].mean(), gap, every["cost"], others["cost"].mean())
+    amounts_kwh = (every["unmet_kwh"], every["overflow_kwh"], others["overflow_kwh"].mean())
+    return [
+        *(f"{cost:.3f}" if np.isfinite(cost) else "" for cost in costs),
+        *(f"{kwh / need_kwh:.1%}" for kwh in amounts_kwh),
+    ]
+
+
+def compare(fleet: str, options: argparse.Namespace) -> str:
+    """Print a row for each method, and return a sentence on the search. Gaps are to the best bound so far."""
+    problem, unseen = paper_problem(real_files("ev"), fleet, options.day)
+    seconds, bound, remark = {}, -np.inf, ""
+    for method in (method for method in METHODS if method in options.methods):
+        limit_s = options.patience * (SDIR_LIMITS_S if method == "sdir" else LIMITS_S)[fleet]
+        started = time.perf_counter()
+        plan = plan_by(method, problem, EvFleetSettings(type="", time_limit_s=limit_s, effort=options.effort))
+        seconds[method] = time.perf_counter() - started
         if method == "search":
-            peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        seen, others = evaluate(problem, plan, problem.scenarios), evaluate(problem, plan, unseen)
-        every, cost = pd.concat([seen, others]).mean(), seen["cost"].mean()
-        costs[method] = every["cost"]
-        bound = max(plan.bound, plans["search"].bound) if ruled and "search" in plans else np.nan
-        cells = [
-            f"{fleet} | {FLEETS[fleet] if ruled else 'none'} | {'fixed-price LP' if method == 'fixed' else method}",
-            f"{limit or ''} | {seconds[method]:.2f} | {'yes' if plan.finished else 'no'}",
-            f"{cost:.3f} | {'' if np.isnan(bound) else f'{cost - bound:.3f}'} | {every['cost']:.3f}",
-            f"{1 - every['cost'] / costs['day_ahead_only']:.1%}",
-            f"{every['cost'] + problem.unmet_penalty * every['overflow_kwh'] / 1000:.3f}",
-            f"{others['cost'].mean():.3f}",
-            *(
-                f"{kwh / need_kwh:.1%}"
-                for kwh in (every["unmet_kwh"], others["unmet_kwh"].mean(), others["overflow_kwh"].mean())
-            ),
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
-    ratio = seconds["search"] / seconds["fixed"]
-    return f"{fleet}: the search took {ratio:.1f} times the fixed-price LP; peak memory by then {peak_gb:.2f} GB."
+            bound, ratio = plan.bound, seconds[method] / seconds.get(FIXED, np.nan)
+            remark = (
+                f"{fleet}: the search took {ratio:.1f} times the fixed-price LP, and {peak_mb():,.0f} MB."
+            )
+        own_bound = plan.bound if method in (*UNRULED, PRICED) else max(bound, plan.bound)
+        timing = ("" if method in UNTIMED else f"{limit_s:g}", f"{seconds[method]:.2f}")
+        finished = "yes" if plan.finished else "no"
+        print_row(fleet, method, *timing, finished, *outcome_cells(problem, plan, unseen, own_bound))
+    return remark
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fleets", nargs="+", choices=FLEETS, default=list(FLEETS))
-    parser.add_argument(
-        "--seconds",
-        nargs=3,
-        type=float,
-        default=[5, 10, 35],
-        metavar=("FIVE", "FIFTY", "MANY"),
-        help="each method's time limit for 5, 50 and 500 cars",
-    )
-    parser.add_argument(
-        "--sdir-seconds",
-        nargs=3,
-        type=float,
-        default=[40, 20, 0],
-        metavar=("FIVE", "FIFTY", "MANY"),
-        help="SDIR's own; 0 leaves it out",
-    )
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--patience", type=float, default=1, help="scales every time limit")
     parser.add_argument("--effort", type=float, default=1, help="of the search")
     parser.add_argument("--day", type=int, choices=range(4), default=0, help="the market day")
     options = parser.parse_args()
-    folder = DATA / "ev"
-    if not folder.is_dir():
-        parser.error(f"{folder} is absent; set FLEETCLEAR_DATA")
-    print(f"| {HEADINGS} |\n|---|--:|---|--:|--:|---|{'--:|' * 9}")
-    remarks = []
-    for fleet in options.fleets:
-        size = round(np.log10(FLEETS[fleet])) + 2
-        limits = dict.fromkeys(PAPER_METHODS, options.seconds[size]) | {"sdir": options.sdir_seconds[size]}
-        limits["each_alone"] = options.seconds[size] * (size < 2)
-        remarks += [f"{fleet}: {method} was not run." for method, limit in limits.items() if not limit]
-        chosen = {method: limit for method, limit in limits.items() if limit}
-        remarks.append(compare(fleet, *paper_problem(folder, fleet, options.day), chosen, options.effort))
-    print(
-        "\nCosts and gaps are in USD, with the penalty. Savings are against day-ahead only. Unmet demand and overflow "
-        "are shares of the demand. DDIR may overfill batteries on the scenarios seen, and undercut the bound. "
-        '"With overflow" also charges the penalty for energy that the batteries could not have taken.\n'
-    )
-    print("\n".join(f"- {remark}" for remark in remarks))
+    print_headings(*HEADINGS)
+    remarks = [in_new_process(compare, fleet, options) for fleet in options.fleets]
+    print("", *filter(None, remarks), sep="\n")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import DATA
+from benchmarks.measuring import peak_mb, real_files
 
 DAYS = [
     ("skagit", "2024-11-04", ""),
@@ -33,7 +33,7 @@ def measure(*words: object) -> tuple[float, float]:
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"failed: fleetclear {' '.join(map(str, words))}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    return time.perf_counter() - began, peak_mb(usage)
 
 
 def row(feed: Path, day: str, depot: str, folder: Path) -> str:
@@ -52,9 +52,7 @@ def row(feed: Path, day: str, depot: str, folder: Path) -> str:
 
 
 def main() -> None:
-    feeds = DATA / "gtfs"
-    if not feeds.is_dir():
-        sys.exit(f"{feeds} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
+    feeds = real_files("gtfs")
     print(
         "| Feed | Depot | Trips | Buses | Bought, kWh | Shortfall, kWh | Import, s | Run, s | Peak memory, MB |"
     )

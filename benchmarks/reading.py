@@ -3,17 +3,15 @@
 Each measurement has a process of its own. pandas, which checks nothing, reads the same file for scale.
 """
 
-import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from auction.files import CaseFiles, Column
+from benchmarks.measuring import in_new_process, peak_mb
 
 ORDERS = [
     Column("id", "text"),
@@ -53,13 +51,13 @@ def write(path: Path, rows: int) -> None:
 def measure(path: Path) -> tuple[float, float, float]:
     """Our CPU seconds, the growth of peak memory in MB, and pandas' CPU seconds."""
     files = CaseFiles(path.parent, "Europe/Berlin")
-    peak_kb, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
+    before_mb, began = peak_mb(), time.process_time()
     if path.stem == "frequency":
         files.series(path.name, "frequency_hz")
     else:
         files.table(path.name, ORDERS)
     ended = time.process_time()
-    grown_mb = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak_kb) / 1000
+    grown_mb = peak_mb() - before_mb
     if path.suffix == ".csv":
         pd.read_csv(path, parse_dates=["start"])
     elif path.suffix == ".xlsx":
@@ -71,12 +69,11 @@ def measure(path: Path) -> tuple[float, float, float]:
 
 def main() -> None:
     print("| File | Rows | CPU s | Added memory, MB | pandas, CPU s |\n|---|--:|--:|--:|--:|")
-    pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    with tempfile.TemporaryDirectory() as folder, pool:
+    with tempfile.TemporaryDirectory() as folder:
         for name, usual in USUAL_ROWS.items():
             for rows in (usual, 10 * usual):
-                pool.submit(write, Path(folder, name), rows).result()
-                seconds, megabytes, pandas_seconds = pool.submit(measure, Path(folder, name)).result()
+                in_new_process(write, Path(folder, name), rows)
+                seconds, megabytes, pandas_seconds = in_new_process(measure, Path(folder, name))
                 print(f"| {name} | {rows:,} | {seconds:.2f} | {megabytes:.0f} | {pandas_seconds:.2f} |")
 
 

@@ -5,18 +5,14 @@ Each month has a process of its own. Times are CPU seconds and leave out reading
 
 import logging
 import os
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import DATA
+from benchmarks.measuring import in_new_process, peak_mb, print_headings, print_row, real_files
 from clearing.audit.reserve import audit_reserve
 from clearing.reserve import clear_reserve
 from tests.auction.real_reserves import AFRR_MONTH, FCR_MONTH, imported_market
@@ -58,7 +54,7 @@ def measure(paths: list[Path]) -> dict[str, str]:
     clearing_s = time.process_time() - began
     violations = audit_reserve(result)
     audit_s = time.process_time() - began - clearing_s
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_mb()
 
     keys = ["period", "direction"]
     needs = inputs.market.requirement.table.groupby(keys)
@@ -82,21 +78,18 @@ def measure(paths: list[Path]) -> dict[str, str]:
         "Audit (s)": f"{audit_s:.2f}",
         "Plain linopy (s)": f"{plain_s:.1f}",
         "Ratio": f"{plain_s / clearing_s:.0f}",
-        "Peak memory (MB)": f"{peak_mb:.0f}",
+        "Peak memory (MB)": f"{megabytes:.0f}",
     }
 
 
 def main() -> None:
-    folder = DATA / "regelleistung"
-    if not folder.is_dir():
-        sys.exit(f"{folder} is absent; set FLEETCLEAR_DATA to the folder of publishers' files")
-    rows = {}
-    for month, names in MONTHS.items():
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            rows[month] = pool.submit(measure, [folder / name for name in names]).result()
-    print(f"| | {' | '.join(rows)} |\n|---|{'---:|' * len(rows)}")
+    folder = real_files("regelleistung")
+    rows = {
+        month: in_new_process(measure, [folder / name for name in names]) for month, names in MONTHS.items()
+    }
+    print_headings("", *rows)
     for name in next(iter(rows.values())):
-        print(f"| {name} | {' | '.join(row[name] for row in rows.values())} |")
+        print_row(name, *(row[name] for row in rows.values()))
     print("\nThe plain model may cut a divisible bid for a dearer one, which the FCR Cooperation forbids.")
 
 

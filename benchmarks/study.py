@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 from auction.study.writing import STORE_FOLDER
-from benchmarks import DATA
+from benchmarks.measuring import real_files
 
 FORMATS = ("asap", "steps", "exact")
 YEAR_DAYS = 364  # the file ends in the first hour of 31 December
@@ -33,7 +33,7 @@ class Measured:
 def measure(days: int, workers: int, folder: Path) -> Measured:
     """Memory is the most that was resident in any one process, sampled five times a second."""
     command = [sys.executable, "-m", "auction", "study", "campus", "--out", str(folder)]
-    command += ["--set", f"markets.day_ahead.prices={DATA / 'prices' / 'pjm_rto_2025.csv'}"]
+    command += ["--set", f"markets.day_ahead.prices={real_files('prices/pjm_rto_2025.csv')}"]
     command += ["--set", "study.first_day=2025-01-01", "--days", str(days), "--workers", str(workers)]
     command += ["--vary", f"bidders.campus.bid={','.join(FORMATS)}"]
     measured, start = Measured(), time.perf_counter()

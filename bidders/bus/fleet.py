@@ -85,14 +85,17 @@ class BusFleet(ReserveProvider):
             figures["unmet_kwh"] = unmet_kwh
         figures |= self.unheld_figure(self._unheld_mw_hours)
         self._warn_of_departures(planned, award_kwh)
+        value = self._value_of_charge(actual) - self.holding_cost(day)
+        figures |= {**self._format.figures, "repluggings": actual.repluggings()}
+        tables = {"schedules": self.close_day(actual), **self.offer_tables()}
         return Delivery(
             drawn_mw,
-            value=self._value_of_charge(actual) - self.holding_cost(day),
+            value=value,
             activated_mw=share_out(dispatch.requested_mw, planned_mw - drawn_mw),
             shortfall_kwh=deviation_kwh(planned.totals_kwh(day.edge_minutes), award_kwh) / efficiency
             + unmet_kwh,
-            figures={**figures, **self._format.figures, "repluggings": actual.repluggings()},
-            tables={"schedules": self.close_day(actual), **self.offer_tables()},
+            figures=figures | self.days.deferred_figure(self.name),
+            tables=tables,
         )
 
     def _warn_of_departures(self, planned: Schedule, award_kwh: Floats) -> None:

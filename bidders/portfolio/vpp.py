@@ -89,6 +89,7 @@ class VirtualPowerPlant(Bidder):
             parts.append(bus_rows(quarters, self._fleet.planned, schedule))
             figures["unmet_kwh"] = self._fleet.days.beyond_reach_kwh()
             tables["schedules"] = self._fleet.close_day(schedule)
+            figures |= self._fleet.days.deferred_figure(self.name)
 
         excess_mw = quarters.mean_of_minutes(drawn_mw) - model.position_mw
         tables |= {

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.auction.study.cases import command
+from tests.cases import command
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"(?:Save this as `(?P<path>[^`]+)`:\n\n)?```(?P<kind>\w+)\n(?P<text>.*?)```", re.DOTALL)
@@ -47,3 +47,27 @@ def test_a_reader_gets_what_the_tutorial_shows(page, tmp_path, monkeypatch, caps
     assert compared == markdown.count("```sh") > 0
     for report in re.findall(r"`(\w+/report\.html)`", markdown):
         assert (tmp_path / report).is_file()
+
+
+def readme_commands():
+    """Each row of the README's table, as the commands in it that have no placeholder."""
+    rows = re.findall(
+        r"^\| .* \| (`fleetclear .*) \|$", (DOCS.parent / "README.md").read_text("utf-8"), re.MULTILINE
+    )
+    return [lines for row in rows if (lines := re.findall(r"`(fleetclear [^`A-Z]*)`", row))]
+
+
+@pytest.mark.parametrize("lines", readme_commands(), ids=lambda lines: lines[0])
+def test_the_commands_in_the_readmes_table_run(lines, tmp_path, monkeypatch, capsys):
+    """A study that names no days is cut to one, as a whole one takes minutes."""
+    monkeypatch.chdir(tmp_path)
+    for line in lines:
+        is_long = line.split()[1] == "study" and "--days" not in line
+        run(line + " --days 1 --set study.warm_up_days=0" * is_long, monkeypatch)
+        printed = "".join(capsys.readouterr().out.split())
+        assert printed
+        assert (
+            ("report.html" in printed)
+            == any(tmp_path.glob("results/*/report.html"))
+            == (line.split()[1] in ("run", "study"))
+        )

@@ -52,13 +52,15 @@ class StrategyFleet(ReserveProvider):
         }
         if unmet_kwh := self.span.days.beyond_reach_kwh():
             figures["unmet_kwh"] = unmet_kwh
+        tables = {"schedules": self.span.days.close_day(actual), **self.offer_tables()}
+        figures |= self.span.days.deferred_figure(self.name)
         return Delivery(
             drawn_mw,
             value=-figures["wear_cost"] - self.holding_cost(day),
             activated_mw=activated_mw,
             shortfall_kwh=min(not_awarded_kwh, off_award_kwh) + unmet_kwh,
             figures=figures | load_bands(drawn_mw, self.settings.load_band_kw),
-            tables={"schedules": self.span.days.close_day(actual), **self.offer_tables()},
+            tables=tables,
             grid_fees={"peak_tariff": figures["peak_tariff_cost"]},
         )
 

@@ -147,12 +147,14 @@ def _checked(name: str, bids: Any, gate: Gate, kind: type[Bids]) -> Bids:
             f"bidders.{name}: answered the {gate.market} gate with {type(bids).__name__}, not {kind.__name__}."
         )
     table = bids.orders.table if isinstance(bids, Book) else bids.table
-    others = [*bids.storage] if isinstance(bids, Book) else list[StorageBid]()
+    storage, units = (bids.storage, bids.units) if isinstance(bids, Book) else ((), ())
     period = table["period"].to_numpy()
-    if (table["bidder"] != name).any() or any(bid.bidder != name for bid in others):
+    if (table["bidder"] != name).any() or any(
+        bid.bidder != name for each in (storage, units) for bid in each
+    ):
         raise InputError(f'bidders.{name}: its {gate.market} bids must have bidder = "{name}".')
     if ((period < 0) | (period >= gate.grid.size)).any() or any(
-        len(bid.trip_mwh) != gate.grid.size for bid in others
+        len(bid.trip_mwh) != gate.grid.size for bid in storage
     ):
         raise InputError(
             f"bidders.{name}: its {gate.market} bids must be for the gate's {gate.grid.size} periods."

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from auction.case.bidders import OTHER_PARTIES
 from auction.report.blocks import moment
 from auction.results.result import Result
 from auction.results.summary import versions
 from auction.results.terminal import MARKET_NAMES
 from clearing.grid import TimeGrid
+from clearing.parties import OTHER_PARTIES
 
 _NAMES = MARKET_NAMES | {"tso": "TSO", "ip": "IP"}
 _KINDS = {

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from auction.case.bidders import OTHER_PARTIES
 from auction.case.loading import Case
 from auction.day.record import DayRecord
+from clearing.parties import OTHER_PARTIES
 
 MOST_FILE_PARTIES = 200
 Totals = dict[str, float]

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 
-from clearing.parties import OTHER_PARTIES
 from auction.case.day_ahead import DayAheadSettings
 from auction.case.document import Document
 from auction.case.reserve import ReserveInputs
@@ -12,6 +11,7 @@ from auction.files import CaseFiles
 from bidders.settings import BidderSettings
 from clearing.errors import InputError
 from clearing.joint import ReserveCall, unsupported
+from clearing.parties import OTHER_PARTIES
 
 
 def check_joint(reserve: ReserveInputs, energy: DayAheadSettings, files: CaseFiles) -> None:

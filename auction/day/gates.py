@@ -147,11 +147,10 @@ def _checked(name: str, bids: Any, gate: Gate, kind: type[Bids]) -> Bids:
             f"bidders.{name}: answered the {gate.market} gate with {type(bids).__name__}, not {kind.__name__}."
         )
     table = bids.orders.table if isinstance(bids, Book) else bids.table
-    storage, units = (bids.storage, bids.units) if isinstance(bids, Book) else ((), ())
+    storage = [*bids.storage] if isinstance(bids, Book) else list[StorageBid]()
+    unit_owners = {unit.bidder for unit in bids.units} if isinstance(bids, Book) else set[str]()
     period = table["period"].to_numpy()
-    if (table["bidder"] != name).any() or any(
-        bid.bidder != name for each in (storage, units) for bid in each
-    ):
+    if (table["bidder"] != name).any() or ({bid.bidder for bid in storage} | unit_owners) - {name}:
         raise InputError(f'bidders.{name}: its {gate.market} bids must have bidder = "{name}".')
     if ((period < 0) | (period >= gate.grid.size)).any() or any(
         len(bid.trip_mwh) != gate.grid.size for bid in storage

@@ -2,26 +2,28 @@
 
 import base64
 import gzip
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 
 from auction.report.blocks import Chart, Section
+from auction.report.name_colours import page_colours, recoloured
 from auction.report.style import TEMPLATE
 
 
 def render_page(title: str, sections: Iterable[Section], subtitle: str = "", footer: str = "") -> str:
     shown = [section for section in sections if section.shown]
-    return _template().render(
-        title=title, subtitle=subtitle, footer=footer, sections=shown, style=TEMPLATE, plotly=_packed_plotly()
-    )
+    charts = (block for section in shown for block in section.shown if isinstance(block, Chart))
+    views = partial(_views, page_colours(plot for chart in charts for plot in chart.views.values()))
+    texts = {"title": title, "subtitle": subtitle, "footer": footer}
+    return _template().render(**texts, sections=shown, views=views, style=TEMPLATE, plotly=_packed_plotly())
 
 
-def _views(chart: Chart) -> list[dict[str, Any]]:
-    return [plot.as_json() for plot in chart.views.values()]
+def _views(colours: Mapping[str, str], chart: Chart) -> list[dict[str, Any]]:
+    return [recoloured(plot, colours).as_json() for plot in chart.views.values()]
 
 
 @cache
@@ -34,7 +36,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"kind": lambda block: type(block).__name__, "views": _views}
+    environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template("page.html")
 
 

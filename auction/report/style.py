@@ -1,4 +1,4 @@
-"""The one look of every plot. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""The one look of every plot. The first colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 from typing import Any
 
@@ -6,6 +6,9 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1F2933", "#8A939B"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 MOST_LINES = len(COLOURS)
+# A page has more names than a plot. Ink and grey are kept for requirements and for "the others".
+NAME_COLOURS = (*COLOURS[:6], "#332288", "#999933", "#882255", "#F0E442", "#44AA99", "#7A4A1E")
+STACK_OPACITY = 0.7
 DASHES = ("solid", "7px,3px", "2px,2px", "7px,2px,2px,2px")  # so that lines differ in grey print too
 PATTERNS = ("", "/", ".", "x")  # and bars
 SCALE = "Cividis"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from auction.report.name_colours import by_name
 from auction.report.plot import Trace
 from auction.report.style import GREY, MOST_LINES, colour, dash
 from auction.report.traces import area, band, steps
@@ -59,7 +60,7 @@ class Timeline:
         low, high = (each.reduceat(each.reduce(rows), self._groups[0]) for each in (np.fmin, np.fmax))
         return band(name, self.edges, low, high, shade)
 
-    def lines(self, series: pd.DataFrame) -> list[Trace]:
+    def lines(self, series: pd.DataFrame, *, of_zones: bool = False) -> list[Trace]:
         """A line for each row, equal rows sharing one; or the range and the mean, if they are too many."""
         alike: dict[bytes, list[str]] = {}
         for name, values in zip(series.index, series.to_numpy().round(4) + 0.0, strict=True):
@@ -73,6 +74,7 @@ class Timeline:
             | ({"showlegend": True} if named else {})
             for n, names in enumerate(alike.values())
         ]
+        lines = [by_name(each) for each in lines] if of_zones and lines[1:] else lines
         averaged = len(lines) == 1 and self.note
         return [*self.spread("Lowest to highest", series, colour(0)), *lines] if averaged else lines
 
@@ -87,10 +89,11 @@ class Timeline:
         size = self.grid.size
         layers = total_by(layer[code] * size + period, power, (len(own) + 1) * size).reshape(-1, size)
         labels = [*known[own], *[f"{len(known) - len(own):,} others"] * (len(own) < len(known))]
-        return [
-            area(label, self.edges, self.mean(layers[n]), colour(n) if n < len(own) else GREY, stackgroup="a")
+        areas = [
+            area(label, self.edges, self.mean(layers[n]), GREY, stackgroup="a")
             for n, label in enumerate(labels)
         ]
+        return [*map(by_name, areas[: len(own)]), *areas[len(own) :]]
 
     def by(self, table: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
         """A result table's `column`, with a row for each value of `key` and a column for each period."""

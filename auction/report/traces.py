@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auction.report.plot import Trace
-from auction.report.style import BLUE, SCALE, faint
+from auction.report.style import BLUE, SCALE, STACK_OPACITY, faint
 
 
 def line(
@@ -35,7 +35,7 @@ def steps(
 
 def area(name: str, edges: Any, y: ArrayLike, colour: str = BLUE, **more: Any) -> Trace:
     """Steps filled down to zero, or to the area below in the same `stackgroup`."""
-    fill, width, opacity = ("tonexty", 0, 0.7) if "stackgroup" in more else ("tozeroy", 1, 0.45)
+    fill, width, opacity = ("tonexty", 0, STACK_OPACITY) if "stackgroup" in more else ("tozeroy", 1, 0.45)
     return steps(name, edges, y, colour, width=width, fill=fill, fillcolor=faint(colour, opacity), **more)
 
 

@@ -51,7 +51,7 @@ def sections(result: Result) -> Iterator[Section]:
 
 def _prices(result: Result, timeline: Timeline, prices: pd.DataFrame) -> Chart:
     title, layout = f"Price ({price_unit(result, 'day_ahead')})", {"yaxis": {"rangemode": "tozero"}}
-    lines = timeline.lines(prices.set_axis(["Price"]) if len(prices) == 1 else prices)
+    lines = timeline.lines(prices.set_axis(["Price"]) if len(prices) == 1 else prices, of_zones=True)
     return Chart("Day-ahead prices", Plot(lines, y_title=title, layout=layout), timeline.note)
 
 

@@ -73,10 +73,13 @@ def _rules(market: ReserveMarket) -> str:
 def _prices(result: Result, name: str, timeline: Timeline, prices: pd.DataFrame) -> Chart:
     title, layout = f"Price ({price_unit(result, name)})", {"yaxis": {"rangemode": "tozero"}}
     if prices["zone"].nunique() == 1:
-        views = {"": timeline.by(prices, "direction", "price").iloc[::-1].rename(index=words)}
+        views = {"": timeline.lines(timeline.by(prices, "direction", "price").iloc[::-1].rename(index=words))}
     else:
-        views = {words(side): timeline.by(own, "zone", "price") for side, own in prices.groupby("direction")}
-    plots = {label: Plot(timeline.lines(series), "", title, layout) for label, series in views.items()}
+        views = {
+            words(side): timeline.lines(timeline.by(own, "zone", "price"), of_zones=True)
+            for side, own in prices.groupby("direction")
+        }
+    plots = {label: Plot(lines, "", title, layout) for label, lines in views.items()}
     caption = "For one MW held for one hour."
     if result.case.reserves[name].market.rules.payment == "pay_as_bid":
         caption += " This is the marginal price; each award is paid its own bid."

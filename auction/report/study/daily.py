@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from auction.report.blocks import Chart, Section
+from auction.report.name_colours import by_name
 from auction.report.plot import Plot
 from auction.report.study.charted import charted_metrics
 from auction.report.study.wording import change_title, label_of, shows_level, variant_names
-from auction.report.style import MOST_LINES, colour, dash
+from auction.report.style import MOST_LINES, dash
 from auction.report.traces import line
 from auction.study.plan import Study
 from auction.study.result import StudyResult
@@ -62,6 +63,7 @@ def _plot(study: Study, metric: str, values: pd.DataFrame) -> Plot:
     if not shows_level(metric, study) and 0 in values and values[0].notna().any():
         values, title = values.sub(values[0], axis=0), change_title(metric, study)
     traces = [
-        line(names[at], dates, values[at], colour(order), dash(order), 1.5) for order, at in enumerate(values)
+        by_name(line(names[at], dates, values[at], dash=dash(order), width=1.5))
+        for order, at in enumerate(values)
     ]
     return Plot(traces, "Day", title, days_layout(study, dates))

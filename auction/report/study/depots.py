@@ -9,9 +9,10 @@ import pandas as pd
 
 from auction.report.blocks import Block, Chart, Section
 from auction.report.depot_costs import FIGURES, TOTAL, cost_blocks, per_mwh
+from auction.report.name_colours import by_name
 from auction.report.plot import Plot, Trace
 from auction.report.study.wording import variant_names
-from auction.report.style import MOST_LINES, colour, dash
+from auction.report.style import MOST_LINES, dash
 from auction.report.traces import line
 from auction.study.plan import Variant
 from auction.study.result import StudyResult
@@ -52,10 +53,8 @@ def _blocks(result: StudyResult, name: str) -> list[Block | None]:
                 pd.Series(costs[group].to_numpy(), values).loc[lambda cost: cost.index.notna()].sort_index()
             )
             place = main.index(group[0])
-            curve = line(
-                labels[group[0]], points.index.to_numpy(dtype=float), points, colour(place), dash(place)
-            )
-            traces.append(curve | {"mode": "lines+markers"})
+            curve = line(labels[group[0]], points.index.to_numpy(dtype=float), points, dash=dash(place))
+            traces.append(by_name(curve) | {"mode": "lines+markers"})
         plot = Plot(
             traces, f"{title} ({unit.format(money)})", f"Total ({money}/MWh)", {"showlegend": True}, 280
         )
@@ -100,7 +99,7 @@ def _duration_curves(result: StudyResult, name: str, labels: dict[int, str], pea
             upper_kw = np.where(lower_kw == 0, 0, np.minimum(lower_kw + width_kw, peak_kw[at]))
             share = np.column_stack([np.append(0, until[:-1]), until]).ravel()
             traces.append(
-                line(label, share, np.column_stack([upper_kw, lower_kw]).ravel(), colour(place), dash(place))
+                by_name(line(label, share, np.column_stack([upper_kw, lower_kw]).ravel(), dash=dash(place)))
             )
     caption = (
         "For what share of all minutes the fleet draws at least this power, exact to one load band. "

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from auction.report.blocks import Chart, Notice, Section, Table
+from auction.report.name_colours import by_name
 from auction.report.plot import Plot
 from auction.report.study.daily import days_layout
 from auction.report.study.wording import variant_names
-from auction.report.style import MOST_LINES, colour, dash
+from auction.report.style import MOST_LINES, dash
 from auction.report.traces import line
 from auction.study.result import StudyResult
 
@@ -38,7 +39,7 @@ def sections(result: StudyResult) -> Iterator[Section]:
     )
     daily = _settled_percent(result.every_day)
     traces = [
-        line(names[at], list(daily[at].index), daily[at], colour(order), dash(order))
+        by_name(line(names[at], list(daily[at].index), daily[at], dash=dash(order)))
         for order, at in enumerate(daily.index.unique("variant")[:MOST_LINES])
     ]
     layout = days_layout(result.study, sorted(daily.index.unique("day"))) | {"yaxis": {"range": [-3, 103]}}

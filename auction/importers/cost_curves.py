@@ -62,6 +62,7 @@ def case_settings(
     end = start + pd.Timedelta(hours=hours)
     files = {name.removesuffix(".csv"): name for name in tables}
     return {
+        "currency": "USD",  # both formats give their costs in dollars
         "time": {"start": f"{start:{CLOCK}}", "end": f"{end:{CLOCK}}", "timezone": "UTC"},
         "markets": {"day_ahead": {"period": "1h", **files, **rules}},
     }

@@ -18,7 +18,7 @@ from auction.importers.gtfs.duties import with_duties
 from auction.importers.gtfs.feed import Feed
 from auction.importers.gtfs.notes import assumption_notes, block_table, change_notes
 from auction.importers.gtfs.service import time_zone, trips_on
-from auction.importers.gtfs.span import service_origin, span_of, spelled, synthetic_prices
+from auction.importers.gtfs.span import PRICE_CURRENCY, service_origin, span_of, spelled, synthetic_prices
 from auction.importers.gtfs.times import read_calls, with_runs, with_times
 from auction.importers.imported import ImportedCase
 from clearing.errors import InputError
@@ -55,6 +55,7 @@ def convert(
     (start, end), buses = span_of(trips, assumed), block_table(trips)
     settings = {
         "title": f"Buses of {feed.name} on {service_day}, with assumed batteries and synthetic prices",
+        "currency": PRICE_CURRENCY,
         "time": {"start": spelled(start), "end": spelled(end), "timezone": timezone},
         "markets": {"day_ahead": {"period": _period(start, end), "prices": "synthetic_prices.csv"}},
         "bidders": {"buses": _fleet(trips, assumed)},

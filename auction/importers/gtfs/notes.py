@@ -6,9 +6,10 @@ from auction.importers.gtfs.assumptions import Assumptions
 from auction.importers.gtfs.blocks import most_at_once
 from auction.importers.gtfs.chargers import depot_chargers_on_arrival
 from auction.importers.gtfs.feed import some
+from auction.importers.gtfs.span import PRICE_CURRENCY
 from bidders.bus.settings import NO_SITE
 
-_MOST_LISTED = 200
+_MOST_LISTED = 3  # blocks.csv has them all
 _CHANGES = {
     "overlap": "Blocks whose trips overlap, shared out among several buses",
     "terminus_charging": "Blocks too long for a battery, given terminus charging",
@@ -74,5 +75,6 @@ def assumption_notes(trips: pd.DataFrame, assumed: Assumptions) -> list[str]:
         f"Duties are planned to bear {assumed.margin:.0%} more consumption "
         f"({assumed.quote('margin', 'battery_kwh', 'kwh_per_km', 'charger_kw', 'terminus_kw')}). "
         "To plan them anew, import again with --set KEY=VALUE for any key in these notes.",
-        "The prices are synthetic. For real ones, run with --set markets.day_ahead.prices=FILE.",
+        f"The prices are synthetic, in {PRICE_CURRENCY}. For real ones, run with --set markets.day_ahead.prices=FILE, "
+        "and with --set currency=CODE if they are in another currency.",
     ]

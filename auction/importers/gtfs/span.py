@@ -12,6 +12,7 @@ from clearing.grid import MINUTE
 
 HOUR = pd.Timedelta(hours=1)
 _RECHARGE_SLACK = 1.25  # so that even the last bus has a choice of when to charge
+PRICE_CURRENCY = "EUR"
 # Made up, by the hour of the clock: a night trough, a morning peak, a midday dip and an evening peak.
 _PRICES = np.ravel(
     [[62, 55, 50, 48, 51, 60, 82, 105, 112, 96, 80, 70], [64, 61, 66, 76, 94, 122, 138, 128, 108, 92, 80, 69]]

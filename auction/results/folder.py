@@ -2,14 +2,13 @@
 
 import json
 import os
-import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from auction.results.staging import EARLIER, clear_abandoned, work_folder
 from clearing.errors import InputError
 
 MANIFEST = ".fleetclear.json"
@@ -37,10 +36,8 @@ def staged(folder: Path, replaceable: bool = True) -> Iterator[Path]:
     folder = folder.resolve()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        work = Path(
-            tempfile.mkdtemp(prefix=f".{folder.name}-", dir=folder if _stays(folder) else folder.parent)
-        )
-        try:
+        clear_abandoned(folder)
+        with work_folder(folder, folder if _stays(folder) else folder.parent) as work:
             stage = work / "new"
             stage.mkdir()
             yield stage
@@ -50,9 +47,7 @@ def staged(folder: Path, replaceable: bool = True) -> Iterator[Path]:
                 json.dumps({"files": names if replaceable else []}), encoding="utf-8"
             )
             with _uninterrupted():
-                _put_in_place(stage, folder, work / "old")
-        finally:
-            shutil.rmtree(work, ignore_errors=True)
+                _put_in_place(stage, folder, work / EARLIER)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be written ({error.strerror or error}). Earlier results are kept."

@@ -1,10 +1,14 @@
 """Small cases written for a test."""
 
+import sys
+
 import numpy as np
 import pandas as pd
+import pytest
 import tomli_w
 
 import auction
+from auction.cli import main
 
 DAY = "2025-01-15"
 
@@ -13,8 +17,9 @@ def write_case(folder, content, **tables):
     """Each table becomes NAME.csv; it is text or a DataFrame."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
-        (folder / f"{name}.csv").write_text(table if isinstance(table, str) else table.to_csv(index=False))
-    (folder / "case.toml").write_text(tomli_w.dumps(content))
+        text = table if isinstance(table, str) else table.to_csv(index=False)
+        (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    (folder / "case.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
     return folder
 
 
@@ -23,6 +28,18 @@ def run_case(case, **overrides):
     return auction.run(
         auction.load_case(case, {key.replace("__", "."): value for key, value in overrides.items()})
     )
+
+
+def command(monkeypatch, *arguments):
+    """The exit status of `fleetclear` with these arguments."""
+    monkeypatch.setattr(sys, "argv", ["fleetclear", *map(str, arguments)])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    return ended.value.code
+
+
+def series(values, freq, column="price"):
+    return pd.DataFrame({"start": pd.date_range(DAY, periods=len(values), freq=freq), column: values})
 
 
 def price_taker(

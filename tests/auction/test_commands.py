@@ -7,9 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
-from auction import cli
 from auction.results import writing
-from tests.cases import fleet, price_taker, trips
+from tests.cases import command, fleet, price_taker, trips
 
 
 @pytest.fixture
@@ -17,11 +16,7 @@ def fleetclear(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["fleetclear", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        printed = capsys.readouterr()
-        return stop.value.code, printed.out + printed.err
+        return command(monkeypatch, *arguments), "".join(capsys.readouterr())
 
     return call
 

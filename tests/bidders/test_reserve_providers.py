@@ -1,10 +1,9 @@
 """What generators, batteries and fleets offer as reserve, and what they do when it is called."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from tests.cases import DAY, awarded_mw, fleet, paid, price_taker, run_case, trips
+from tests.cases import DAY, awarded_mw, fleet, paid, price_taker, run_case, series, trips
 
 PLANT = {"type": "generator", "steps": [{"mw": 60, "cost": 20}, {"mw": 40, "cost": 50}], "max_reserve_mw": 10}
 BATTERY = {"type": "battery", "power_mw": 10, "energy_mwh": 4, "efficiency": 1}
@@ -13,9 +12,7 @@ BUSES = fleet(battery_kwh=400, soc_start=0, chargers=10, charger_kw=150)
 
 
 def frequency(hz_by_minute):
-    return pd.DataFrame(
-        {"start": pd.date_range(DAY, periods=len(hz_by_minute), freq="min"), "frequency_hz": hz_by_minute}
-    )
+    return series(hz_by_minute, "min", "frequency_hz")
 
 
 def case_with(folder, prices, bidder, expected=None, tables=None, **markets):

@@ -11,6 +11,7 @@ def sessions(first, last, **keys):
 
 def test_every_session_can_be_served_and_none_overlaps_another():
     table = sessions("2025-03-28", "2025-04-01").sort_values(["vehicle", "arrival"])
+    assert table["vehicle"].duplicated().sum() > 300
     hours = (table["departure"] - table["arrival"]) / pd.Timedelta(hours=1)
     assert (table["target_kwh"] - table["arrival_kwh"] <= 0.9 * table["max_kw"] * hours).all()
     assert not (table["arrival"] < table.groupby("vehicle")["departure"].shift()).any()

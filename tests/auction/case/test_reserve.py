@@ -8,7 +8,7 @@ import auction
 from auction.case.reserve import ReserveSettings, load_reserve, with_preset
 from auction.files import CaseFiles
 from auction.presets import load_preset, preset_names
-from clearing.audit.reserve import audit_activation
+from clearing.audit.reserve_activation import audit_activation
 from clearing.errors import InputError
 from clearing.grid import TimeGrid, parse_minutes
 from clearing.reserve import activate

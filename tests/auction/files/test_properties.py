@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,12 @@ from clearing.errors import InputError
 from tests.auction.files.samples import BERLIN, ORDERS, TRIPS, grid, workbook, zipped
 
 EXAMPLES = int(os.environ.get("FLEETCLEAR_EXAMPLES", 30))
-NIGHT = grid("2025-10-26", 2)
+FIRST_MINUTE, NIGHT = grid("2025-10-26", 1 / 60, 1), grid("2025-10-26", 2)
 SEEDS = {
     "orders": "id,side,start,price,mw,zone\na,buy,2025-10-26 01:00,5.5,1,X\nb,sell,2025-10-26 04:00,7,2,\n",
     "trips": "vehicle,departure,arrival,kwh\n1,07:00,25:10,5\n2,08:00,09:00,6\n",
     "price plain": "start,end,zone,price\n2025-10-26 00:00,2025-10-26 01:00,A,1\n2025-10-26 01:00,,A,2\n",
-    "frequency_hz plain": "start,value\n2025-10-26 00:00:00,50\n2025-10-26 00:00:10,50.1\n",
+    "frequency_hz plain": "start,value\n2025-10-26 00:00:00,50\n2025-10-26 00:00:30,50.1\n",
     "price pjm": "datetime_beginning_utc,pnode_id,pnode_name,total_lmp_da,row_is_current\n"
     "10/25/2025 10:00 PM,1,A,5,True\n",
     "price entsoe": "MTU (CET/CEST),Area,Sequence,Day-ahead Price (EUR/MWh)\n"
@@ -45,15 +46,25 @@ AWKWARD = (
 CELLS = st.sampled_from(AWKWARD.split("|")) | st.text(max_size=8)
 
 
+def read(folder, kind, content, spans):
+    if kind in ("orders", "trips"):
+        frame = folder.table(content, ORDERS if kind == "orders" else TRIPS).frame
+        assert frame.notna().all(axis=None) and np.isfinite(frame.select_dtypes(float)).all(axis=None)
+    else:
+        series = folder.series(content, kind.split()[0])
+        for span, direction in product(spans, series.directions or [None]):
+            assert np.isfinite(series.on(span, direction=direction)).all()
+
+
+@pytest.mark.parametrize("kind", SEEDS)
+def test_each_seed_is_read_before_it_is_edited(folder, kind):
+    """Else every edit of it would be refused, and pass for that."""
+    read(folder, kind, SEEDS[kind], [FIRST_MINUTE])
+
+
 def read_or_refuse(folder, kind, content):
     try:
-        if kind in ("orders", "trips"):
-            frame = folder.table(content, ORDERS if kind == "orders" else TRIPS).frame
-            assert frame.notna().all(axis=None) and np.isfinite(frame.select_dtypes(float)).all(axis=None)
-        else:
-            series = folder.series(content, kind.split()[0])
-            for direction in series.directions or [None]:
-                assert np.isfinite(series.on(NIGHT, direction=direction)).all()
+        read(folder, kind, content, [FIRST_MINUTE, NIGHT])
     except InputError as error:
         assert error.faults and all(fault.startswith("f.csv") for fault in error.faults)
 

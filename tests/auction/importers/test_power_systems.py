@@ -48,7 +48,7 @@ PLANT = {
 def imported(format_name, path, tmp_path, **overrides):
     notes = import_case(format_name, [path], tmp_path / "case")
     result = auction.run(auction.load_case(tmp_path / "case", overrides))
-    assert result.summary["audit"] == []
+    assert (result.summary["audit"], result.case.settings.currency) == ([], "USD")
     bought = result.awards.query("direction == 'buy'")
     assert bought["awarded_mw"].to_numpy() == approx(bought["offered_mw"].to_numpy())
     return result, bought["bid_price"] @ bought["awarded_mw"] - result.summary["welfare"], " ".join(notes)

@@ -1,17 +1,12 @@
 """Small synthetic cases that between them fill every section of a report."""
 
-import tomli_w
-
-import auction
+from tests.cases import run_case, write_case
 
 SCRIPT = "<script>alert(1)</script>"
 
 
-def run_case(folder, settings, **tables):
-    for name, text in tables.items():
-        (folder / f"{name}.csv").write_text(text, encoding="utf-8")
-    (folder / "case.toml").write_text(tomli_w.dumps({"currency": "EUR", **settings}), encoding="utf-8")
-    return auction.run(auction.load_case(folder))
+def in_euros(folder, settings, **tables):
+    return run_case(write_case(folder, {"currency": "EUR", **settings}, **tables))
 
 
 def hours(count, day="2025-01-15"):
@@ -47,7 +42,7 @@ def three_markets(folder):
             "town": {"type": "load", "mw": 16, "profile": profile},
         },
     }
-    return run_case(folder, settings)
+    return in_euros(folder, settings)
 
 
 def paradox(folder, pricing):
@@ -56,7 +51,7 @@ def paradox(folder, pricing):
     rows += ["cool,buy,10,14,step,"]
     orders = "id,side,price,mw,type,min_ratio,start\n" + "".join(f"{row},2025-01-15 00:00\n" for row in rows)
     market = {"orders": "orders.csv", "pricing": pricing}
-    return run_case(folder, {"time": hours(1), "markets": {"day_ahead": market}}, orders=orders)
+    return in_euros(folder, {"time": hours(1), "markets": {"day_ahead": market}}, orders=orders)
 
 
 def two_zones(folder):
@@ -67,7 +62,7 @@ def two_zones(folder):
         for order in (f"n,sell,10,100,{SCRIPT}", "s,sell,50,100,south", f"d,buy,100,{mw},south")
     ]
     market = {"orders": "orders.csv", "links": "links.csv"}
-    return run_case(
+    return in_euros(
         folder,
         {"time": hours(2), "markets": {"day_ahead": market}},
         orders="id,side,price,mw,zone,start\n" + "".join(rows),

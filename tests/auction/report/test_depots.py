@@ -42,14 +42,16 @@ def test_a_study_shows_cost_by_item_load_duration_and_sweeps(tmp_path):
     assert list(on_arrival["y"]) == pytest.approx([60, 60, 0, 0])
 
 
-def test_the_bundled_depot_sells_fcr_and_its_items_add_up():
+def test_the_bundled_depot_sells_fcr_and_its_items_are_those_of_the_settlement():
     result = run_case("depot", time__end="2025-03-11 04:00", bidders__depot__strategy="day_ahead_fcr")
     (section,) = of_run.sections(result)
     row = shown(section, Table)["Cost by item (EUR/MWh)"].frame.iloc[0]
     assert row["Reserves"] < 0
-    assert row[["Day-ahead", "Peak tariff", "Wear", "Reserves", "Imbalance"]].sum() == pytest.approx(
-        row["Total"]
-    )
+    own = result.settlement.query("bidder == 'depot'")
+    cost = -own.groupby("market")["amount"].sum() / (figures(result)["charged_kwh"] / 1000)
+    items = {"Day-ahead": "day_ahead", "Peak tariff": "grid", "Reserves": "fcr", "Imbalance": "imbalance"}
+    assert list(row[list(items)]) == pytest.approx(list(cost[list(items.values())]), abs=1e-4)
+    assert row["Total"] == pytest.approx(cost.sum() + row["Wear"], abs=1e-4)
     assert figures(result)["shortfall_kwh"] == 0
     assert set(result.awards.query("market == 'fcr'")["offered_mw"] % 1) == {0}
 

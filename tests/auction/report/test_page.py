@@ -4,6 +4,7 @@ import pytest
 
 from auction.report import Chart, Fact, Facts, Notice, Plot, Section, Table, number, render_page
 from auction.report.blocks import moment
+from auction.report.name_colours import by_name, page_colours
 from auction.report.traces import LYING, bars, steps
 from tests.browser import chart, hover_text, opened
 
@@ -68,3 +69,9 @@ def test_names_stay_text_times_are_local_and_charts_can_be_saved(tmp_path):
 
 def test_headline_figures_fill_rows_of_like_length():
     assert [Facts([Fact("a", "1")] * count).columns for count in (1, 5, 6, 7, 11)] == [1, 5, 3, 4, 4]
+
+
+def test_with_more_names_than_colours_no_plot_has_a_colour_twice():
+    groups = ["abcdefgh", "ijklmnop", "qrstuvwx", "aiqbjryz"]
+    colours = page_colours(Plot([by_name(steps(name, [0, 1], [1])) for name in group]) for group in groups)
+    assert [len({colours[name] for name in group}) for group in groups] == [8] * 4

@@ -1,5 +1,7 @@
 """The numbers in a run's report, as the page holds them, against the result tables and sums done by hand."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 
 import auction
 from auction.report import Chart, Facts, Notice, Table
-from auction.report.run import run_sections
+from auction.report.run import run_report, run_sections
 from tests.auction.report import cases
 from tests.browser import chart, hover_text, opened
 
@@ -223,6 +225,14 @@ def test_income_and_surplus_add_up(markets):
     assert total == close(summary["markets"]["day_ahead"]["welfare_at_bid_prices"])
 
 
+def test_a_bidder_has_one_colour_of_its_own_throughout_the_page(markets):
+    charts = re.findall(r'<script type="application/json">(\[.*?)</script>', run_report(markets.result))
+    traces = [trace for views in charts for view in json.loads(views) for trace in view["data"]]
+    looks = [(trace["name"], trace["fillcolor"]) for trace in traces if "stackgroup" in trace]
+    names, colours = zip(*looks, strict=True)
+    assert len(looks) > len(set(looks)) == len(set(names)) == len(set(colours)) == 4
+
+
 def test_a_paradoxically_rejected_block_is_listed(tmp_path):
     report = Report(cases.paradox(tmp_path, "european"))
     assert report.table("Paradoxically rejected blocks")["Gain forgone (EUR)"].to_dict() == {
@@ -260,7 +270,7 @@ def test_published_prices_are_compared_and_awarded_only_lists_flagged(tmp_path):
         "published_prices": "real.csv",
         "awarded_bids_only": True,
     }
-    result = cases.run_case(
+    result = cases.in_euros(
         tmp_path,
         {"time": cases.hours(8), "markets": {"fcr": market}},
         bids="id,start,price,mw\na,2025-01-15 00:00,7,5\nb,2025-01-15 04:00,9,5\n",
@@ -275,7 +285,7 @@ def test_published_prices_are_compared_and_awarded_only_lists_flagged(tmp_path):
 
 def test_auctions_without_bids_have_a_report(tmp_path):
     markets = {"day_ahead": {}, "fcr": {"requirement_mw": 3, "frequency": "synthetic"}}
-    report = Report(cases.run_case(tmp_path, {"time": cases.hours(8), "markets": markets}))
+    report = Report(cases.in_euros(tmp_path, {"time": cases.hours(8), "markets": markets}))
     report.result.write(tmp_path / "out")
     assert (tmp_path / "out" / "report.html").read_text(encoding="utf-8").count("No bid was handed in.") == 2
     assert report.facts["FCR, requirement unmet"] == "24.0"
@@ -299,7 +309,7 @@ def test_the_page_is_drawn_offline_on_a_narrow_screen_and_in_print(markets, tmp_
 
 def test_a_price_that_stands_in_for_none_is_in_no_headline(tmp_path):
     markets = {"fcr": {"bids": "bids.csv", "requirement": "needs.csv"}, "afrr": {"requirement_mw": 0}}
-    result = cases.run_case(
+    result = cases.in_euros(
         tmp_path,
         {"time": cases.hours(8), "markets": markets},
         bids="id,start,price,mw\na,2025-01-15 00:00,7,5\n",

@@ -1,11 +1,6 @@
 """Small synthetic cases whose answers can be worked out by hand."""
 
-import sys
-
-import pytest
-
 import auction
-from auction.cli import main
 
 MIN_BID = "markets.fcr.min_bid_mw"
 
@@ -97,11 +92,3 @@ def study(path, vary=None, overrides=None, store=None, **own):
 
 def values(result, metric):
     return list(result.results["value"][result.results["metric"] == metric])
-
-
-def command(monkeypatch, *arguments):
-    """The exit status."""
-    monkeypatch.setattr(sys, "argv", ["fleetclear", *map(str, arguments)])
-    with pytest.raises(SystemExit) as ended:
-        main()
-    return ended.value.code

@@ -6,7 +6,8 @@ import xarray as xr
 from pytest import approx
 
 from clearing.audit.violation import Violation
-from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, command, study, write
+from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, study, write
+from tests.cases import command
 
 
 def test_the_files_of_a_study(tmp_path, monkeypatch, capsys):

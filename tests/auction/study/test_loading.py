@@ -5,7 +5,8 @@ from pytest import approx
 
 import auction
 from auction.study.axes import parse_vary
-from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, command, study, values, write
+from tests.auction.study.cases import MIN_BID, SELLERS, TENDER, study, values, write
+from tests.cases import command
 
 
 def bids(price):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import auction
@@ -92,7 +92,10 @@ def check(folder, seed):
 
 
 @settings(max_examples=15)
-@example(43)  # a grid limit that the reserve gate meets after the day-ahead gate
 @given(st.integers(0, 10**6))
 def test_no_mix_of_features_strands_a_bus_or_loses_money(tmp_path_factory, seed):
     check(tmp_path_factory.mktemp("case"), seed)
+
+
+def test_a_grid_limit_that_the_reserve_gate_meets_after_the_day_ahead_gate(tmp_path):
+    assert check(tmp_path, 43) is not None

@@ -12,7 +12,7 @@ METERED_KWH_PER_KM = 1.3 / 0.95
 TWO_SERVICES = CALENDAR + "".join(f"{name},1,1,1,1,1,1,1,20250101,20251231\n" for name in ("daily", "other"))
 
 
-def test_dead_runs_are_folded_into_trips_and_bought(load, tmp_path):
+def test_dead_runs_are_folded_into_trips_and_bought(load):
     trips = [
         Trip("a", "08:00", "08:30", 0, 10, "B"),
         Trip("b", "08:50", "09:10", 15, 0, "B"),  # 5 km away, so 6.5 by road
@@ -70,6 +70,12 @@ def test_a_block_is_changed_only_beyond_the_range(load):
     assert imported.bought_kwh() == pytest.approx((240 + 4 * 6) * METERED_KWH_PER_KM)
 
 
+def test_the_notes_name_a_few_changed_blocks_and_the_table_all(load):
+    imported = load(files_of([trip for block in "ABCDE" for trip in shuttle(10, 24, 50, 0, block)]))
+    assert "(5; see blocks.csv): A, B, C and 2 more." in imported.notes
+    assert set(imported.table("blocks").query("split")["block"]) == set("ABCDE")
+
+
 def test_termini_get_chargers_only_as_needed(load):
     # 332 km. Eight minutes at 300 kW give 26.6 km, so the breaks at one end suffice.
     files = files_of(
@@ -99,7 +105,7 @@ def test_other_prices_replace_the_synthetic_ones(load, data):
     files = files_of(shuttle(4, 20, 50, 10), calendar=CALENDAR + "daily,1,1,1,1,1,1,1,20200101,20201231\n")
     imported = load(files, "2020-03-04")
     prices = {"markets.day_ahead.prices": str(data / "prices" / "entsoe_nl_2020.csv")}
-    assert "prices are synthetic" in imported.notes
+    assert "prices are synthetic, in EUR" in imported.notes and imported.case["currency"] == "EUR"
     assert imported.bought_kwh(**prices) == pytest.approx(92 * METERED_KWH_PER_KM)
 
 

@@ -1,13 +1,12 @@
 """Which trips a day has, when they run, and how long they are."""
 
-import zipfile
-
 import pytest
 
-from auction.cli import main
 from auction.importers import import_case
 from clearing.errors import InputError
+from tests.auction.files.samples import zipped
 from tests.auction.importers.gtfs.feeds import CALENDAR, Imported, Trip, files_of, north, shuttle, write_feed
+from tests.cases import command
 
 ONE = [Trip("a", "08:00", "08:30")]
 CALLS = "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"
@@ -15,10 +14,8 @@ FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
 SHAPES = "shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n"
 
 
-def zipped(path, files):
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, text in files.items():
-            archive.writestr(name, text)
+def write_zip(path, files):
+    path.write_bytes(zipped(files))
     return path
 
 
@@ -26,7 +23,7 @@ def zipped(path, files):
 def test_zips_and_folders_at_any_depth(tmp_path, load, inner):
     files = files_of(shuttle(3, 10, 30, 5))
     windows = {inner + name.title(): "\ufeff" + text.replace("\n", "\r\n") for name, text in files.items()}
-    archive = zipped(
+    archive = write_zip(
         tmp_path / "feed.zip", windows | {"__MACOSX/._trips.txt": "\0", "old/stops.txt": "no\n1"}
     )
     write_feed(tmp_path / "unpacked" / inner, files)
@@ -42,7 +39,7 @@ def test_what_is_not_one_feed_is_refused(tmp_path):
     two = {f"{folder}/{name}": text for folder in "ab" for name, text in files_of(ONE).items()}
     (tmp_path / "page.zip").write_text("not,a\nzip,file\n")
     refusals = {
-        'several feeds: "a", "b"': [zipped(tmp_path / "two.zip", two)],
+        'several feeds: "a", "b"': [write_zip(tmp_path / "two.zip", two)],
         "holds no trips.txt": [tmp_path / "page.zip"],
         "no such file": [tmp_path / "absent.zip"],
         "takes one feed": [tmp_path / "two.zip"] * 2,
@@ -245,10 +242,8 @@ def test_faults_are_named(load, others, message):
 )
 def test_the_command(tmp_path, monkeypatch, capsys, words, status, message):
     feed, case = write_feed(tmp_path / "feed", files_of(ONE)), tmp_path / "case"
-    monkeypatch.setattr("sys.argv", ["fleetclear", "import", *words.split(), str(feed), "--out", str(case)])
-    with pytest.raises(SystemExit) as stop:
-        main()
-    assert (stop.value.code, case.exists()) == (status, status == 0)
+    found = command(monkeypatch, "import", *words.split(), feed, "--out", case)
+    assert (found, case.exists()) == (status, status == 0)
     assert message in "".join(capsys.readouterr())
 
 

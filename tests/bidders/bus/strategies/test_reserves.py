@@ -5,13 +5,9 @@ import pandas as pd
 import pytest
 
 from tests.bidders.bus.strategies.depots import drawn_kw, figures, of_sessions, under
-from tests.cases import DAY, awarded_mw, paid
+from tests.cases import awarded_mw, paid, series
 
 CHEAP_LATE = [50, 50, 50, 50, 50, 50, 10, 10]
-
-
-def series(values, freq, column="price"):
-    return pd.DataFrame({"start": pd.date_range(DAY, periods=len(values), freq=freq), column: values})
 
 
 def fcr_case(folder, session, prices=CHEAP_LATE, hz=None, order=("day_ahead", "fcr"), **rules):

@@ -172,12 +172,14 @@ def test_seconds_are_rounded_so_that_a_trip_has_every_minute_that_it_touches(cas
 OWN_BIDDER = """
 import numpy as np
 from bidders import Bidder, Delivery
-from clearing.bids import Book, Orders
+from clearing.bids import Book, Orders, UnitOffer
 
 class Pump(Bidder):
     def __init__(self, name, settings, context):
         self.name, self.settings = settings.get("sign_as", name), settings
     def bid(self, gate):
+        if owner := self.settings.get("unit_of"):
+            return Book(units=(UnitOffer(id="u", bidder=owner, step_ends_mw=(1,), step_prices=(0,)),))
         return Book(Orders.of(id="p", bidder=self.name, side="buy", period=[0, 1], price=15, mw=self.settings["mw"]))
     def take_awards(self, gate, awards):
         self.mw = awards["awarded_mw"].to_numpy()
@@ -191,8 +193,9 @@ def test_a_bidder_of_ones_own_takes_part_and_is_checked(case):
     pump = {"type": "own_pump:Pump", "mw": 2}
     result = run_case(case, bidders__pump=pump)
     assert (result.summary["bidders"]["pump"]["cost"], result.summary["welfare"]) == pytest.approx((20, 10))
-    with pytest.raises(auction.InputError, match='must have bidder = "pump"'):
-        run_case(case, bidders__pump=pump | {"sign_as": "f"})
+    for key in ("sign_as", "unit_of"):
+        with pytest.raises(auction.InputError, match='must have bidder = "pump"'):
+            run_case(case, bidders__pump=pump | {key: "f"})
     assert "cannot load own_pump:Fan" in faults(case, bidders__pump={"type": "own_pump:Fan"})[0]
     assert "must be a subclass" in faults(case, bidders__pump={"type": "pathlib:Path"})[0]
 

@@ -17,6 +17,7 @@ def sound(tmp_path_factory):
         "f": fleet(battery_kwh=400, soc_start=0, soc_end=0.01, chargers=2, charger_kw=300, grid_kw=500),
         "battery": {"type": "battery", "power_mw": 1, "energy_mwh": 1, "reserves": []},
         "plant": {"type": "generator", "mw": 5, "cost": 25, "max_reserve_mw": 1},
+        "town": {"type": "load", "steps": [{"mw": 2}, {"mw": 1, "price": 25}]},
     }
     markets = {"fcr": {"requirement_mw": 1.05, "product": "1h", "frequency": "synthetic"}}
     table = trips(*(f"{bus},04:00,05:00,300" for bus in "abc"))
@@ -80,6 +81,7 @@ CHARGING, DRIVING = "bidder == 'f' and grid_kwh > 1", "bidder == 'f' and start.d
         ("reserve_held", "awards", "bidder == 'f' and market == 'fcr'", {"awarded_mw": 0.6}),
         ("reserve_held", "awards", "bidder == 'plant' and market == 'fcr'", {"awarded_mw": 3}),
         ("capacity", "awards", "bidder == 'plant' and market == 'day_ahead'", {"awarded_mw": 6}),
+        ("shortfall", "awards", "bidder == 'plant' and market == 'day_ahead'", {"awarded_mw": 0.01}),
         ("activation", "responses", "bidder == 'plant'", {"delivered_mw": 5}),
         ("settlement", "awards", "bidder == 'plant' and market == 'day_ahead'", {"price": 11}),
         (
@@ -114,3 +116,22 @@ def test_a_shortfall_that_is_claimed_but_not_there_is_caught(sound):
     assert [violation.message for violation in audit_day(case, record, day.tables, {})] == [
         "f on 2025-01-15: misses its award by 0.000 kWh, but reports 3.000."
     ]
+
+
+@pytest.mark.parametrize(
+    ("more_mw", "shortfall_kwh", "rules"),
+    [
+        (0, 0, set()),
+        (0, 3001, {"shortfall"}),  # it goes without 1 MW in the three hours above 25
+        (0.001, 0, {"meter", "capacity"}),
+        (-0.5, 0, {"meter", "shortfall"}),  # its 2 MW name no price
+        (-0.5, 1500, {"meter"}),
+        (np.nan, 0, {"meter", "shortfall"}),
+    ],
+)
+def test_a_loads_wrong_delivery_is_caught(sound, more_mw, shortfall_kwh, rules):
+    case, day = sound
+    true = day.record.deliveries["town"]
+    false = replace(true, drawn_mw=true.drawn_mw + more_mw, shortfall_kwh=shortfall_kwh)
+    record = replace(day.record, deliveries=day.record.deliveries | {"town": false})
+    assert {violation.rule for violation in audit_day(case, record, day.tables, {})} - {"settlement"} == rules

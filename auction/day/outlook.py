@@ -53,7 +53,8 @@ class Outlook:
         if market == "day_ahead" and market in self._known:
             self._warn(
                 "On the first day bidders have no expected day-ahead price, so plans made before the auction "
-                "assume a flat one, and reserve has no opportunity cost. Set expectations.day_ahead, or simulate an earlier day too."
+                "assume a flat one, and reserve has no opportunity cost. Set expectations.day_ahead, or simulate "
+                "an earlier day too."
             )
         return None
 

@@ -10,8 +10,11 @@ from clearing.arrays import ends_run, running_total_by, total_by
 from clearing.units import KW_PER_MW
 
 
-def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios) -> pd.DataFrame:
-    """A row a scenario: `cost` with the penalty, `unmet_kwh`, and `overflow_kwh` beyond the batteries' limits."""
+def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios, cautious: bool = False) -> pd.DataFrame:
+    """A row a scenario: `cost` with the penalty, `unmet_kwh`, and `overflow_kwh` beyond the batteries' limits.
+
+    If `cautious`, demand that only activation meets counts as unmet.
+    """
     cells, holdings, efficiency = problem.cells, plan.holdings, problem.efficiency
     called_kwh, energy_cost = (
         each * plan.held_kw
@@ -22,7 +25,8 @@ def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios) -> pd.DataFrame
     unmet_kwh, overflow_kwh, leaves = np.zeros(len(scenarios)), np.zeros(len(scenarios)), ends_run(cells.car)
     for scenario, stored in enumerate(stored_kwh):
         level_kwh = running_total_by(cells.car, planned_kwh + total_by(holdings.cell, stored, len(cells)))
-        unmet_kwh[scenario] = (cells.need_kwh - level_kwh)[leaves].clip(min=0).sum()
+        sure_kwh = np.minimum(level_kwh, running_total_by(cells.car, planned_kwh)) if cautious else level_kwh
+        unmet_kwh[scenario] = (cells.need_kwh - sure_kwh)[leaves].clip(min=0).sum()
         worst_kwh = np.zeros(cells.car.max(initial=0) + 1)
         np.maximum.at(
             worst_kwh, cells.car, np.maximum(level_kwh - cells.room_kwh, cells.floor_kwh - level_kwh)
@@ -44,4 +48,6 @@ def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios) -> pd.DataFrame
 
 def planned_cost(problem: Problem, plan: Plan) -> float:
     """What the methods minimise: the mean cost over the problem's own scenarios."""
-    return float(evaluate(problem, plan, problem.scenarios)["cost"].mean()) + plan.breach_cost
+    return (
+        float(evaluate(problem, plan, problem.scenarios, problem.cautious)["cost"].mean()) + plan.breach_cost
+    )

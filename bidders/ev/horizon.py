@@ -49,12 +49,14 @@ def products_of(
 ) -> Products:
     """The products between `edges`: all of them open, or those of which some is sold."""
     count = len(edges) - 1
-    least_mw = round_up(np.array(rules.min_bid_mw), rules.bid_step_mw)
+    least_mw = max(float(round_up(np.array(rules.min_bid_mw), rules.bid_step_mw)), rules.bid_step_mw)
+    most_mw = settings.most_reserve_mw(service[0])
+    bids_that_fit = most_mw / least_mw + 1e-6 if least_mw else np.inf
     alike = (
-        KW_PER_MW * max(float(least_mw), rules.bid_step_mw),
+        KW_PER_MW * least_mw,
         KW_PER_MW * rules.bid_step_mw,
-        KW_PER_MW * settings.most_reserve_mw(service[0]),
-        min(settings.max_prices, rules.max_bids_per_bidder or settings.max_prices),
+        KW_PER_MW * most_mw,
+        int(min(settings.max_prices, rules.max_bids_per_bidder or np.inf, max(bids_that_fit, 1))),
         rules.price_cap,
         rules.payment == "pay_as_bid",
         rules.power_margin,

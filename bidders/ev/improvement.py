@@ -11,6 +11,7 @@ from clearing.arrays import Floats
 
 _PRICES_A_VOLUME = 3  # changes of price succeed more often, so they get this many turns for one
 _PATIENCE_AFTER_A_LOSS = 4
+_ANY_COST = 1e18  # finite, so that limits which cannot be met fail the change and not the run
 
 
 class Improvement:
@@ -36,7 +37,8 @@ class Improvement:
 
     def _pays_off(self, change: Changes, limits: tuple[Floats, Floats]) -> bool:
         exact, go_back, cost = self._exact, self._exact.checkpoint(), self._exact.cost
-        exact.settle(*limits)
+        if not exact.attempt(*limits, below=_ANY_COST):
+            return False
         self.descend(
             _PATIENCE_AFTER_A_LOSS, Changes(change.made, change.withdrawn, change.kw, change.promise)
         )

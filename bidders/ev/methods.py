@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidders.ev.evaluation import planned_cost
+from bidders.ev.evaluation import evaluate, planned_cost
 from bidders.ev.fixed_prices import FixedPrices
 from bidders.ev.integers import PAPER_GAP, IntegerModel
 from bidders.ev.model import FleetModel
@@ -19,7 +19,7 @@ from bidders.ev.virtual_batteries import as_virtual_batteries
 from bidders.ev.whole_room import with_whole_room
 from clearing.arrays import Floats, ends_run
 from clearing.settings import SolverSettings
-from clearing.units import CRUMB_KW
+from clearing.units import CRUMB_KW, KWH_PER_MWH
 
 _LAGRANGIAN_ROUNDS = 8
 
@@ -45,9 +45,15 @@ def probabilistic(problem: Problem, solver: SolverSettings, seconds: float, acce
     """DDIR: the highest price that clears often enough, and batteries that see only the mean activation."""
     bids = every_bid(problem)
     bids = bids[bids.accepted(problem.scenarios).mean(axis=0) >= acceptance - 1e-9]
-    model = FleetModel(problem, bids[ends_run(bids.product)], on_average=True)
+    model = FleetModel(
+        replace(problem, overflow_penalty=np.inf), bids[ends_run(bids.product)], on_average=True
+    )
     found = IntegerModel(model).market_rules().solve(solver, seconds)
-    return replace(model.plan(found.values), finished=found.finished)
+    plan = replace(model.plan(found.values), finished=found.finished)
+    if np.isinf(problem.overflow_penalty):
+        return plan
+    overflow_mwh = evaluate(problem, plan, problem.scenarios)["overflow_kwh"].mean() / KWH_PER_MWH
+    return replace(plan, breach_cost=plan.breach_cost + problem.overflow_penalty * overflow_mwh)
 
 
 def lagrangian(problem: Problem, solver: SolverSettings, seconds: float) -> Plan:

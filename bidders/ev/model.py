@@ -134,16 +134,16 @@ class FleetModel:
 
     @property
     def _overflow_price(self) -> float:
-        """What is sold is held, even if some scenario then overfills a battery."""
+        """What is sold is held, even if some scenario then overfills a battery. Without bids, none is called."""
         problem, sold = self.problem, self.bids.sold
         if not sold.any():
-            return problem.overflow_penalty
-        return min(
-            problem.overflow_penalty, problem.unmet_penalty / 2 if sold.all() else self._deviation_price
-        )
+            return problem.overflow_penalty if len(sold) else np.inf
+        price = self._deviation_price if problem.biddable.any() else problem.unmet_penalty / 2
+        return min(problem.overflow_penalty, price)
 
-    def _add_breaches(self, most_kwh: Floats, price: float) -> Ints:
-        columns = self.draft.add_columns(len(most_kwh), 0, most_kwh, price)
+    def _add_breaches(self, most_kwh: Floats, price: float, unmet_price: float = 0) -> Ints:
+        """`unmet_price` is left out of the plan's breaches, as its evaluation counts the unmet demand."""
+        columns = self.draft.add_columns(len(most_kwh), 0, most_kwh, price + unmet_price)
         self._breaches = np.append(self._breaches, columns)
         self._breach_cost = np.append(self._breach_cost, np.full(len(columns), price))
         return columns
@@ -172,6 +172,9 @@ class FleetModel:
         carried, due = np.flatnonzero(~last), np.flatnonzero(watched.forgivable_kwh > 0)
         held_check, held_kwh = check[self.holdings.cell], self.stored * cells.hours[self.holdings.cell]
         reach_kwh = total_by(check, cells.kw * cells.hours, len(watched)) / problem.efficiency
+        # What a cautious fleet does not buy is unmet in every scenario, and is charged for once.
+        most_kwh = watched.forgivable_kwh[due] * (problem.cautious and len(self.bids) > 0)
+        unbought = self._unbought = draft.add_columns(len(due), 0, most_kwh, problem.unmet_penalty)
         for share in called:
             level = draft.add_columns(len(carried), watched.need_kwh[carried], watched.room_kwh[carried])
             unmet = draft.add_columns(
@@ -179,10 +182,13 @@ class FleetModel:
             )
             terms: list[Term] = [(check, columns, stored * cells.hours) for columns, _, stored in self.modes]
             terms += [(held_check, self.held, held_kwh * share[self.line]), (due, unmet, 1)]
-            terms += [(carried, level, -1), (carried + 1, level, 1)]
+            terms += [(carried, level, -1), (carried + 1, level, 1), (due, unbought, 1)]
             if np.isfinite(price := self._overflow_price / len(called)):
                 for sign in (-1, 1)[: len(self.modes)]:
-                    terms.append((np.arange(len(watched)), self._add_breaches(reach_kwh, price), sign))
+                    # Energy that an empty battery did not have is also missing when the car leaves.
+                    lost = problem.unmet_penalty / len(called) * (sign > 0)
+                    beyond = self._add_breaches(reach_kwh, price, lost)
+                    terms.append((np.arange(len(watched)), beyond, sign))
             draft.add_rows(len(watched), terms, watched.need_kwh * last, watched.room_kwh * last)
 
     def _add_endurance(self) -> None:
@@ -195,10 +201,7 @@ class FleetModel:
         draft.add_rows(len(cells), [*flows, at_start, (every, level, -1)], 0, 0)
         if problem.cautious:
             due = np.flatnonzero(cells.forgivable_kwh > 0)
-            each, unmet = (
-                np.arange(len(due)),
-                self._add_breaches(cells.forgivable_kwh[due], problem.unmet_penalty),
-            )
+            each, unmet = np.arange(len(due)), self._unbought
             draft.add_rows(len(due), [(each, level[due], 1), (each, unmet, 1)], lower=cells.need_kwh[due])
         kwh = self.stored * problem.products.sustained_hours[self.product]
         filling, emptying = ((self.holdings.cell, self.held, kwh * (self.sign == sign)) for sign in (1, -1))

@@ -33,6 +33,7 @@ def search(problem: Problem, solver: SolverSettings, effort: float = 1) -> Plan:
     improvement.descend(patience=-(-trials // 3))
     if len(problem.cells) <= _SMALL_CELLS * effort:
         improvement.escape()
+    exact.attempt(*exact.limits_of(model.bids.sold), below=exact.cost)  # it may be best to bid nothing
     return replace(exact.plan(), bound=bound)
 
 

@@ -43,4 +43,4 @@ def as_virtual_batteries(problem: Problem) -> Problem:
         watched=np.ones(len(keys), dtype=bool),
         holds=total(cells.kw * cells.holds) > 0,
     )
-    return replace(problem, cells=batteries)
+    return replace(problem, cells=batteries, cautious=False)  # which would need each car's own target

@@ -237,6 +237,56 @@ def test_afrr_energy_is_bid_around_the_published_price(tmp_path, symmetric, spre
     }
 
 
+HOURLY = {"product": "1h", "requirement_mw": 1}
+
+
+@pytest.mark.parametrize(
+    ("prices", "keys"),
+    [
+        ((70,) * 4, {"unmet_penalty": 100}),
+        ((30, 30, 30, 700), {}),
+        ((50, 20, 30, 90), {"overflow_penalty": 10}),
+    ],
+)
+def test_a_battery_that_may_pass_its_limits_gains_no_energy_by_it(tmp_path, prices, keys):
+    """Energy is cheaper than the penalty for unmet demand in every hour, so all of it is met."""
+    keys = keys | {
+        "v2g": True,
+        "max_reserve_mw": 0.001,
+        "effort": 0.1,
+        "scenarios": {"file": "scenarios.csv"},
+    }
+    sessions, tables = (
+        HEADER + f"a,{DAY} 00:00,{DAY} 04:00,10,38,40,10\n",
+        {"scenarios": scenario_rows([5, 6, 7, 8])},
+    )
+    result = run_case(
+        one_car(tmp_path, prices, sessions, {"afrr": HOURLY | {"price_cap": 20}}, tables, **keys)
+    )
+    assert result.summary["bidders"]["ev"]["unmet_kwh"] == pytest.approx(0, abs=1e-4)
+
+
+def test_without_reserve_no_battery_overflows(tmp_path):
+    result = run_case(one_car(tmp_path, [-50] * 4, overflow_penalty=10))
+    assert awarded_mw(result, "ev").sum() == pytest.approx(0.040 - 0.010)
+
+
+def test_demand_that_is_not_bought_is_charged_for_once(tmp_path):
+    """At a price of 90 and a penalty of 60, the 15 kWh are best left unmet."""
+    keys = {"unmet_penalty": 60, "max_reserve_mw": 1e-4, "effort": 0.1}
+    plans = run_case(one_car(tmp_path, [90] * 4, markets={"afrr": HOURLY}, **keys)).tables["ev_plans"]
+    assert plans["cost"][:2].tolist() == pytest.approx([0.015 * 60] * 2, abs=0.01)
+    assert (plans["gap"] >= 0).all()
+
+
+@pytest.mark.parametrize("method", ["search", "each_alone"])
+def test_two_prices_are_not_bid_where_two_minimum_bids_pass_its_own_limit(tmp_path, method):
+    sessions = HEADER + "".join(f"{car},{DAY} 00:00,{DAY} 02:00,10,18,40,10\n" for car in "abc")
+    keys = {"strategy": method, "max_prices": 2, "max_reserve_mw": 0.01, "scenarios": {"count": 3}}
+    result = run_case(one_car(tmp_path, (30, 30), sessions, {"afrr": HOURLY | {"min_bid_mw": 0.006}}, **keys))
+    assert 0.006 <= reserve_bids(result).groupby(["direction", "start"])["offered_mw"].sum().max() <= 0.01
+
+
 def test_history_gives_only_earlier_days(tmp_path):
     days = pd.date_range("2025-01-11", "2025-01-17")
     history = pd.DataFrame({"start": days, "capacity_price": [7, 7, 7, 7, 900, 900, 900]})

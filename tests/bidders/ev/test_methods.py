@@ -194,6 +194,15 @@ def test_a_battery_overflows_only_at_a_penalty_that_the_bid_outearns(penalty, bi
     assert evaluate(problem, plan, drawn)["overflow_kwh"].tolist() == pytest.approx([0.9 * bid_kw, 0])
 
 
+def test_ddir_pays_for_the_overflow_that_it_does_not_see():
+    free = tiny(0, scenarios=4)
+    priced = replace(free, overflow_penalty=5000.0)
+    plans = [make_plan("ddir", problem, EvFleetSettings(type=""), SOLVER) for problem in (free, priced)]
+    overflow_kwh = evaluate(free, plans[0], free.scenarios)["overflow_kwh"].mean()
+    assert overflow_kwh > 0.1
+    assert planned_cost(priced, plans[1]) == pytest.approx(planned_cost(free, plans[0]) + 5 * overflow_kwh)
+
+
 def test_evaluation_by_hand():
     """One car buys 4 kW at 20 for an hour, and offers its other 3 kW downwards at 10."""
     quiet = Scenarios(np.array([[-1.0, 10.0]]), np.zeros((1, 2)), np.zeros((1, 2)))

@@ -76,7 +76,8 @@ class FileRef(ReadOptions):
     )
     column: str | None = Field(None, description="The column of a time series' values, if not the usual one.")
     period: Duration | None = Field(
-        None, description="How long each row of a time series or of orders lasts. Default: found from the starts."
+        None,
+        description="How long each row of a time series or of orders lasts. Default: found from the starts.",
     )
     price_per: Duration | None = Field(
         None, description="The time that a capacity price pays for. Default: an hour; SMARD's files need it."

@@ -22,16 +22,25 @@ from clearing.settings import SolverSettings
 from clearing.units import CRUMB_KW, KWH_PER_MWH
 
 _LAGRANGIAN_ROUNDS = 8
+_TINY = 32  # cells, and prices to choose from: so few that the solver is as quick as the search
 
 
 def make_plan(method: Method, problem: Problem, settings: EvFleetSettings, solver: SolverSettings) -> Plan:
     if method == "day_ahead_only" or not problem.biddable.any():
         return without_new_bids(problem, solver)
     if method == "search":
-        return search(problem, solver, settings.effort)
+        is_tiny = max(len(problem.cells), len(every_bid(problem))) <= _TINY
+        return optimal(problem, solver) if is_tiny else search(problem, solver, settings.effort)
     if method == "ddir":
         return probabilistic(problem, solver, settings.time_limit_s, settings.acceptance)
     return _TIMED[method](problem, solver, settings.time_limit_s)
+
+
+def optimal(problem: Problem, solver: SolverSettings) -> Plan:
+    """The search's own problem, with integers for the fleet's prices and bid steps and none for any car."""
+    model = FleetModel(problem, every_bid(problem))
+    found = IntegerModel(model).market_rules().solve(solver, solver.time_limit_s, gap=1e-4)
+    return replace(model.plan(found.values), bound=found.bound, finished=found.finished)
 
 
 def stochastic(problem: Problem, solver: SolverSettings, seconds: float, gap: float = PAPER_GAP) -> Plan:

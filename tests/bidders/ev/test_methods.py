@@ -104,6 +104,8 @@ def test_the_optimum_lies_between_the_bound_and_the_search(seed):
     problem = tiny(seed, cars=3, periods=2, scenarios=2, least_kw=6.0, as_bid=seed == 3)
     plan, best = search(problem, SOLVER), brute_force(problem, all_or_nothing=False)
     assert plan.bound - 1e-7 <= best <= planned_cost(problem, plan) + 1e-7
+    default = make_plan("search", problem, EvFleetSettings(type=""), SOLVER)
+    assert (default.bound, planned_cost(problem, default)) == pytest.approx((best, best), rel=1e-4)
 
 
 @pytest.mark.parametrize(("seed", "v2g"), [(0, False), (1, False), (2, False), (3, False), (4, True)])

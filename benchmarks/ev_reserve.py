@@ -31,8 +31,8 @@ from clearing.reserve import ReserveRules
 from clearing.settings import SolverSettings
 
 FLEETS = {"5EVtight": 0.01, "5EVregular": 0.01, "50EVs": 0.1, "500EVs": 1.0}  # and their minimum bids in MW
-LIMITS_S = {"5EVtight": 10, "5EVregular": 10, "50EVs": 25, "500EVs": 120}
-SDIR_LIMITS_S = {"5EVtight": 600, "5EVregular": 60, "50EVs": 25, "500EVs": 120}
+LIMITS_S = {"5EVtight": 10, "5EVregular": 10, "50EVs": 25, "500EVs": 150}
+SDIR_LIMITS_S = {"5EVtight": 600, "5EVregular": 60, "50EVs": 25, "500EVs": 150}
 FIXED, PRICED = "fixed-price LP", "search, overflow priced"
 METHODS = ("day_ahead_only", FIXED, "search", PRICED, "sdir", "ddir", "slr", "sgr", "svb", "each_alone")
 UNTIMED, UNRULED = METHODS[:4], (FIXED, "each_alone")

@@ -1,7 +1,7 @@
 """Price-volume bids of 5, 50 and 500 cars by every method, on the sessions and scenarios of B-FELSA.
 
 As in Romero et al. (2021): quarter-hour products, one price each, no V2G, no energy duration, and 60 USD per
-MWh of unmet demand. Plans see 30 of the 52 scenarios. All of it takes half an hour.
+MWh of unmet demand. Plans see 30 of the 52 scenarios. All of it takes forty minutes.
 """
 
 import argparse

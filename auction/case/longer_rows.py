@@ -3,7 +3,7 @@
 import pandas as pd
 
 from auction.files import CaseFiles, Table
-from clearing.grid import TimeGrid, parse_minutes
+from clearing.grid import MINUTE, TimeGrid, parse_minutes
 
 
 def rows_on_the_clock(grid: TimeGrid, length: str) -> TimeGrid:
@@ -17,12 +17,15 @@ def rows_on_the_clock(grid: TimeGrid, length: str) -> TimeGrid:
 def evident_rows(
     table: Table, grid: TimeGrid, lengths: tuple[str, ...], files: CaseFiles, otherwise: str
 ) -> TimeGrid | None:
-    """Longer periods, if rows start at each of at least two and nowhere between. `otherwise` is the remedy."""
+    """Longer periods, if a series of rows starts at each and nowhere between. `otherwise` is the remedy."""
     starts = pd.DatetimeIndex(table.frame["start"].dropna().unique()).sort_values()
     for length in lengths:
         rows = rows_on_the_clock(grid, length)
         within = starts[(starts >= rows.start) & (starts < rows.end)]
-        fits = 1 < rows.size < grid.size and rows.edges[1:].isin(grid.edges).all()
+        # One row shows no length, unless the table has its neighbour: a study clears each day on its own.
+        apart = abs(starts.tz_localize(None) - rows.start.tz_localize(None))
+        is_series = rows.size > 1 or parse_minutes(length) * MINUTE in apart
+        fits = is_series and rows.size < grid.size and rows.edges[1:].isin(grid.edges).all()
         if fits and len(within) == rows.size and (within == rows.starts).all():
             files.warn(
                 f"{table.name}: has rows only every {length}, so each is taken to last that long. {otherwise}"

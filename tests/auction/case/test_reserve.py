@@ -310,3 +310,11 @@ def test_rows_for_every_four_hours_cost_the_same_in_shorter_products(tmp_path, p
     }
     result = run_case(write_case(tmp_path, {"time": time, "markets": {"fcr": market}}, **tables))
     assert paid(result, "a", "capacity") == pytest.approx(3 * 2 * 10 + 4 * 5 * 20)
+
+
+def test_daily_rows_last_a_day_also_where_one_day_is_simulated(tmp_path):
+    time = {"start": DAY, "end": "2025-01-16", "timezone": ZONE}
+    market = {"product": "4h", "bids": "bids.csv", "requirement_mw": 2}
+    bids = f"id,start,price,mw\na,{DAY},10,9\na,2025-01-16,20,9\n"
+    result = run_case(write_case(tmp_path, {"time": time, "markets": {"fcr": market}}, bids=bids))
+    assert paid(result, "a", "capacity") == pytest.approx(24 * 2 * 10)

@@ -113,7 +113,9 @@ def compare(fleet: str, options: argparse.Namespace) -> str:
         plan = plan_by(method, problem, EvFleetSettings(type="", time_limit_s=limit_s, effort=options.effort))
         seconds[method] = time.perf_counter() - started
         if method == "search":
-            bound, ratio = plan.bound, seconds[method] / seconds.get(FIXED, np.nan)
+            bound = plan.bound
+        if method == "search" and FIXED in seconds:
+            ratio = seconds[method] / seconds[FIXED]
             remark = (
                 f"{fleet}: the search took {ratio:.1f} times the fixed-price LP, and {peak_mb():,.0f} MB."
             )

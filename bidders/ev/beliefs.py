@@ -10,7 +10,7 @@ from bidders.ev.settings import EvFleetSettings
 from bidders.positions import Positions, Service, goes
 from bidders.protocol import DAY_AHEAD, Context, Dispatch, Expectation
 from clearing.arrays import Floats
-from clearing.grid import MINUTES_PER_DAY, TimeGrid
+from clearing.grid import MINUTES_PER_DAY, QUARTER_MINUTES, TimeGrid
 
 Stated = Callable[[TimeGrid], Draws]
 """Scenarios from files, for a grid that starts on the day to plan. NaN is what they leave open."""
@@ -131,7 +131,7 @@ class Beliefs:
         settings, assumed = self._settings, self._settings.scenarios
         zone, quarters = (
             settings.zone_of_reserve,
-            TimeGrid.by_clock(window.start, window.end, 15),
+            TimeGrid.by_clock(window.start, window.end, QUARTER_MINUTES),
         )
         centre = days = expected.by_day(market, quarters, zone, direction)[:count]
         if not len(days):
@@ -166,7 +166,10 @@ class Beliefs:
 
     def _assumed_signal(self, market: str, window: TimeGrid, count: int) -> Floats:
         """By scenario and minute: normal noise, positive downwards, whose positive part has the assumed mean."""
-        quarters, kept = TimeGrid.by_clock(window.start, window.end, 15), _SIGNAL_CORRELATION[market]
+        quarters, kept = (
+            TimeGrid.by_clock(window.start, window.end, QUARTER_MINUTES),
+            _SIGNAL_CORRELATION[market],
+        )
         noise = self._random(market, window).standard_normal((quarters.size, count))
         for quarter in range(1, quarters.size):
             noise[quarter] = kept * noise[quarter - 1] + np.sqrt(1 - kept**2) * noise[quarter]

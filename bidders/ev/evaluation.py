@@ -23,9 +23,10 @@ def evaluate(problem: Problem, plan: Plan, scenarios: Scenarios, cautious: bool 
     planned_kwh = (plan.charge_kw * efficiency - plan.feed_kw / efficiency) * cells.hours
     stored_kwh = np.abs(called_kwh) * stored_per_kwh(problem, holdings)
     unmet_kwh, overflow_kwh, leaves = np.zeros(len(scenarios)), np.zeros(len(scenarios)), ends_run(cells.car)
+    bought_kwh = running_total_by(cells.car, planned_kwh)
     for scenario, stored in enumerate(stored_kwh):
         level_kwh = running_total_by(cells.car, planned_kwh + total_by(holdings.cell, stored, len(cells)))
-        sure_kwh = np.minimum(level_kwh, running_total_by(cells.car, planned_kwh)) if cautious else level_kwh
+        sure_kwh = np.minimum(level_kwh, bought_kwh) if cautious else level_kwh
         unmet_kwh[scenario] = (cells.need_kwh - sure_kwh)[leaves].clip(min=0).sum()
         worst_kwh = np.zeros(cells.car.max(initial=0) + 1)
         np.maximum.at(

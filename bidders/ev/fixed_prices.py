@@ -6,7 +6,7 @@ import numpy as np
 
 from bidders.ev.model import FleetModel
 from bidders.ev.plan import Plan
-from clearing.arrays import Flags, Floats, Ints
+from clearing.arrays import Flags, Floats, Ints, highest_by
 from clearing.errors import NoResultError
 from clearing.settings import SolverSettings
 from clearing.solver import Program, Solution
@@ -123,9 +123,9 @@ class FixedPrices:
     @property
     def _lacking_kw(self) -> Floats:
         """By open bid: the most that the cars fall short of it in any step."""
-        model, lacking_kw = self.model, np.zeros(len(self.model.bids))
-        np.maximum.at(lacking_kw, model.line_bid, self.values[model.lacking])
-        return lacking_kw * ~model.bids.sold
+        model = self.model
+        lacking_kw = highest_by(model.line_bid, self.values[model.lacking], len(model.bids))
+        return lacking_kw.clip(min=0) * ~model.bids.sold
 
     def _load(self, columns: Ints, rows: Ints) -> None:
         arrays = self.arrays

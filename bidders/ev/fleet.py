@@ -27,11 +27,12 @@ from bidders.ev.situation import Situation, Situations
 from bidders.protocol import DAY_AHEAD, Context, Delivery, Dispatch, Expectation, Gate, Tentative
 from bidders.reserve.activation import share_out
 from bidders.reserve.provider import ReserveProvider
+from bidders.vehicles.aggregation import fixed_profile
 from bidders.vehicles.days import FleetDays
 from bidders.vehicles.plugging import Schedule
 from bidders.vehicles.timetable import Timetable
 from clearing.arrays import Floats
-from clearing.bids import Book, PeriodLimits, ReserveBids, StorageBid
+from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
 from clearing.units import KW_PER_MW
 
@@ -102,7 +103,7 @@ class EvFleet(ReserveProvider):
         self._beliefs.hear(day, tentative.prices)
         decision = self._decide(DAY_AHEAD)
         mwh = purchase_mw(decision.problem, decision.plan, day) * day.hours
-        return bid.limited(PeriodLimits(np.eye(day.size, dtype=bool), mwh, mwh))
+        return bid.limited(fixed_profile(mwh))
 
     def take_awards(self, gate: Gate, awards: pd.DataFrame) -> None:
         super().take_awards(gate, awards)

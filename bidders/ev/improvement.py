@@ -21,7 +21,7 @@ class Improvement:
         self._exact, self._trials_left = exact, trials
 
     def descend(self, patience: int, undo: Changes | None = None) -> None:
-        """Keep each change that lowers the cost, until `patience` fail in a row. It leaves out `undo`."""
+        """Keep each change that lowers the cost, until `patience` fail in a row. `undo` counts as tried."""
         exact, tried = self._exact, [] if undo is None else undo.key.tolist()
         while any(
             exact.attempt(*limits, below=_just_below(exact.cost))

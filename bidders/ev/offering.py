@@ -18,10 +18,9 @@ from clearing.arrays import Flags, Floats, total_by
 from clearing.bids import Book, ReserveBids, StorageBid
 from clearing.grid import TimeGrid
 from clearing.rounding import round_up
-from clearing.units import CRUMB_KW, KW_PER_MW
+from clearing.units import CRUMB_KW, CRUMB_MWH, KW_PER_MW
 
 _ITERATIONS = 400
-_SLACK_MWH = 1e-6
 
 
 def purchase_mw(problem: Problem, plan: Plan, day: TimeGrid) -> Floats:
@@ -49,9 +48,9 @@ def energy_orders(name: str, zone: str, gate: Gate, mw: Floats, warn: Callable[[
 def open_bid(name: str, settings: EvFleetSettings, cars: Timetable, day: TimeGrid) -> StorageBid:
     """Wide enough for every plan of the day. It needs nothing until it is held to one."""
     plugged_kw = np.append(cars.stands.max_kw, 0)[cars.stand_at].sum(axis=0)
-    most_mwh = day.mean_of_minutes(plugged_kw) * day.hours / KW_PER_MW + _SLACK_MWH
+    most_mwh = day.mean_of_minutes(plugged_kw) * day.hours / KW_PER_MW + CRUMB_MWH
     above_kwh = (cars.vehicles.start_kwh - cars.vehicles.min_kwh).clip(min=0).sum()
-    spare_mwh = above_kwh * settings.v2g / KW_PER_MW + _SLACK_MWH
+    spare_mwh = above_kwh * settings.v2g / KW_PER_MW + CRUMB_MWH
     return StorageBid(
         id=name,
         bidder=name,
